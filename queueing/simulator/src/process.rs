@@ -37,4 +37,9 @@ pub(crate) trait Process {
     /// Runs `events` more events, and writes what happened in them alone, a ratio for each label.
     /// Returns how many of the events were service completions, which are the samples.
     fn run_slice(&mut self, events: u64, ratios: &mut [Ratio]) -> Result<u64, SimError>;
+
+    /// Whether some queue keeps growing. The measures that decide may be steady all the same.
+    fn is_growing(&self) -> bool {
+        false
+    }
 }

@@ -144,7 +144,7 @@ pub(crate) fn analyse(
             } else if settings.auto_stop {
                 let (excess, _) = analysis.widest(|series| analysis.intervals.batch_means(series));
                 events_needed = events as f64 * (excess * excess).max(1.1);
-                if excess <= 1.0 && analysis.shortfall().is_none() {
+                if excess <= 1.0 && !process.is_growing() && analysis.shortfall().is_none() {
                     break None;
                 }
             }
@@ -159,7 +159,8 @@ pub(crate) fn analyse(
         done = done.max(of_time).max(of_samples).max((events as f64 / events_needed).min(0.99));
         progress(done);
     };
-    let shortfall = limit.and_then(|_| analysis.shortfall());
+    let growth = process.is_growing().then_some(Shortfall::Transient);
+    let shortfall = limit.and_then(|_| growth.or_else(|| analysis.shortfall()));
     if !analysis.is_steady() {
         analysis.batches.drop_first_half();
     }

@@ -17,7 +17,7 @@ pub(super) struct Watch {
     finest: Option<(f64, usize)>,
     next_doubling: u64,
     /// Of the tasks, then the processors.
-    trends: Vec<Trend>,
+    pub trends: Vec<Trend>,
 }
 
 impl Watch {
@@ -49,13 +49,15 @@ impl LayeredProcess<'_> {
                 self.now, self.network.entries[entry].name
             )));
         }
-        if self.watch.events < self.watch.next_doubling {
-            return Ok(());
+        let has_doubled = self.watch.events >= self.watch.next_doubling;
+        if has_doubled {
+            self.watch.next_doubling = 2 * self.watch.events;
         }
-        self.watch.next_doubling = 2 * self.watch.events;
         for place in 0..self.watch.trends.len() {
             let backlog = self.backlog(place);
-            if self.watch.trends[place].shows_overload(backlog, self.watch.population) {
+            let trend = &mut self.watch.trends[place];
+            trend.sample(backlog);
+            if has_doubled && trend.shows_overload(backlog, self.watch.population) {
                 return Err(self.overloaded(place));
             }
         }

@@ -20,7 +20,7 @@ pub(super) struct Watch {
     next_doubling: u64,
     /// The latest time that a check has seen, and the count of events when one first did.
     progress: (f64, u64),
-    trends: Vec<Trend>,
+    pub trends: Vec<Trend>,
 }
 
 impl Watch {
@@ -69,15 +69,18 @@ impl NetworkProcess {
                 self.names[node]
             )));
         }
-        if events < self.watch.next_doubling {
+        if self.sources.is_empty() {
             return Ok(());
         }
-        self.watch.next_doubling = 2 * events;
+        let has_doubled = events >= self.watch.next_doubling;
+        if has_doubled {
+            self.watch.next_doubling = 2 * events;
+        }
         for place in 0..self.names.len() {
             let backlog = self.backlog(place);
-            if self.watch.trends[place].shows_overload(backlog, self.watch.population)
-                && !self.sources.is_empty()
-            {
+            let trend = &mut self.watch.trends[place];
+            trend.sample(backlog);
+            if has_doubled && trend.shows_overload(backlog, self.watch.population) {
                 return Err(self.overloaded(place));
             }
         }

@@ -22,6 +22,20 @@ fn overload_is_named() {
 }
 
 #[test]
+fn steady_deciding_measures_do_not_hide_an_overload() {
+    let nodes: Vec<(_, &[_])> = vec![
+        (source(&[9.0]), &[1]),
+        (limited(1.0, 5, WhenFull::Drop), &[2]),
+        (queue(1.2), &[3]),
+        (NodeKind::Sink, &[]),
+    ];
+    let deciding = vec![(Utilization, Some(1))];
+    let settings = crate::Settings { deciding, ..Default::default() };
+    let result = crate::simulate(&network(1, nodes), &settings, &|_| ());
+    assert!(matches!(&result, Err(SimError::Unstable(why)) if why.contains("`n2`")), "{result:?}");
+}
+
+#[test]
 fn heavy_but_stable_loads_run() {
     try_run(&open(&[0.99], queue(1.0)), 5_000_000).unwrap().at(1, Utilization, 0.99);
     run(&open(&[1.0], delay(exp(1e6)))).system(WaitingTime, 0.0);
