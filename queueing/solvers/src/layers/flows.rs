@@ -55,33 +55,22 @@ pub(super) struct Flows {
     pub entries: Vec<EntryFlow>,
     /// Per visit.
     pub rates: Vec<f64>,
-    /// Per entry: its service when nothing waits.
-    unhindered: Vec<Service>,
-    /// Per task: the share of a thread's time that would pass just the same if it were alone.
-    pub independent: Vec<f64>,
 }
 
 impl Flows {
     /// The flows when nothing waits.
     pub fn new(graph: &Graph) -> Result<Self, SolveError> {
         let mut flows = Self {
-            unhindered: vec![Service::default(); graph.made_by.len()],
-            independent: vec![0.0; graph.order.len()],
             entries: vec![EntryFlow::default(); graph.made_by.len()],
             rates: vec![0.0; graph.visits.len()],
         };
-        let waits = vec![0.0; graph.visits.len()];
-        flows.update(graph, &waits)?;
-        flows.unhindered = flows.entries.iter().map(|entry| entry.service).collect();
-        flows.update(graph, &waits)?;
+        flows.update(graph, &vec![0.0; graph.visits.len()])?;
         Ok(flows)
     }
 
     pub fn update(&mut self, graph: &Graph, waits: &[f64]) -> Result<(), SolveError> {
-        for &task in graph.order.iter().rev() {
-            for &entry in &graph.entries_of[task] {
-                self.time_entry(graph, entry, waits);
-            }
+        for entry in graph.entries_from_above().rev() {
+            self.time_entry(graph, entry, waits);
         }
         self.spread(graph, true)
     }
@@ -125,11 +114,11 @@ impl Flows {
         Service { first, later: Time::default() }
     }
 
-    /// How long a visit would keep its caller at the server if nothing waited.
-    pub fn unhindered(&self, graph: &Graph, visit: usize) -> f64 {
+    /// How long a visit keeps its caller once it is served.
+    pub fn reply(&self, graph: &Graph, visit: usize) -> f64 {
         match graph.visits[visit] {
             Visit { kind: Kind::Slice, .. } => self.service(graph, visit).first.mean,
-            Visit { to, .. } => self.unhindered[to].first.mean,
+            Visit { to, .. } => self.entries[to].reply.mean,
         }
     }
 
@@ -224,13 +213,9 @@ impl Flows {
                 busy += offered * hold;
             }
             let served = if busy > threads { threads / busy } else { 1.0 };
-            let think = graph.network.tasks[task].think.unwrap_or(0.0);
-            self.independent[task] = 0.0;
             for &entry in &graph.entries_of[task] {
                 let flow = &mut self.entries[entry];
                 flow.throughput = flow.offered * served;
-                let alone = think + self.unhindered[entry].whole().mean;
-                self.independent[task] += flow.throughput * alone / threads;
                 for index in graph.made_by[entry].clone() {
                     let visit = &graph.visits[index];
                     let share = if visit.kind == Kind::Forward { flow.awaited } else { 1.0 };

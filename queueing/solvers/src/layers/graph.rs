@@ -33,12 +33,10 @@ pub(super) struct Station {
 /// A stream of requests for a thread or a core.
 pub(super) struct Visit {
     pub kind: Kind,
-    /// The entry that makes it; for an arrival, the entry that it comes to.
-    pub from: usize,
     pub phase: usize,
     /// The entry that is served.
     pub to: usize,
-    /// The number for each request to `from`; for an arrival, the rate.
+    /// The number for each request to the entry that makes it; for an arrival, the rate.
     pub count: f64,
 }
 
@@ -49,6 +47,13 @@ pub(super) enum Kind {
     Send,
     Forward,
     Arrival,
+}
+
+impl Kind {
+    /// Whether the thread that makes such a visit waits for it.
+    pub fn holds_thread(self) -> bool {
+        matches!(self, Self::Slice | Self::Call)
+    }
 }
 
 /// The mean number of slices into which its calls cut a phase.
@@ -82,31 +87,19 @@ impl<'a> Graph<'a> {
         };
         for (from, entry) in entries.iter().enumerate() {
             graph.entries_of[entry.task].push(from);
-            graph.add(Visit {
-                kind: Kind::Arrival,
-                from,
-                phase: 0,
-                to: from,
-                count: entry.arrival_rate,
-            });
+            graph.add(Visit { kind: Kind::Arrival, phase: 0, to: from, count: entry.arrival_rate });
             let first = graph.visits.len();
             for (phase, work) in entry.phases.iter().enumerate() {
                 if work.demand > 0.0 {
-                    graph.add(Visit {
-                        kind: Kind::Slice,
-                        from,
-                        phase,
-                        to: from,
-                        count: slices(work),
-                    });
+                    graph.add(Visit { kind: Kind::Slice, phase, to: from, count: slices(work) });
                 }
                 for call in &work.calls {
                     let kind = if call.synchronous { Kind::Call } else { Kind::Send };
-                    graph.add(Visit { kind, from, phase, to: call.entry, count: call.count });
+                    graph.add(Visit { kind, phase, to: call.entry, count: call.count });
                 }
             }
             for &(to, count) in &entry.forwards {
-                graph.add(Visit { kind: Kind::Forward, from, phase: 0, to, count });
+                graph.add(Visit { kind: Kind::Forward, phase: 0, to, count });
             }
             graph.made_by.push(first..graph.visits.len());
         }
@@ -149,6 +142,11 @@ impl<'a> Graph<'a> {
             }
         }
         order
+    }
+
+    /// The entries, each before those that it calls.
+    pub fn entries_from_above(&self) -> impl DoubleEndedIterator<Item = usize> {
+        self.order.iter().flat_map(|&task| &self.entries_of[task]).copied()
     }
 
     pub fn task_of(&self, entry: usize) -> usize {

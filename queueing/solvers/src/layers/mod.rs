@@ -9,24 +9,32 @@
 //! across:    new waits at each station, which is a queue with finitely many callers
 //! ```
 //!
-//! Cost: O(phases + calls) an iteration, and O(√N) more for each station with N callers.
+//! `flows` takes the first two steps and `stations` the third. For it, `interlock` tells a request's own
+//! caller from its `rivals`, `bursts` and `crowding` say how callers come back, and `server` gives the wait.
+//!
+//! Cost: O(phases + calls) an iteration, and O(√N) more for each visit that meets N callers.
 //!
 //! Source: the decomposition is that of G. Franks, T. Al-Omari, M. Woodside, O. Das and S. Derisavi,
 //! "Enhanced modeling and solution of layered queueing networks", IEEE TSE 35(2), 2009.
 
 mod anderson;
+mod bursts;
+mod crowding;
 mod flows;
 mod graph;
 mod holders;
+mod interlock;
 mod report;
-mod station;
+mod rivals;
+mod server;
+mod stations;
 mod streams;
 #[cfg(test)]
 mod tests;
 
 use qnlab_model::{Model, Solution};
 
-use self::{anderson::Anderson, flows::Flows, graph::Graph, holders::Holders, station::Submodel};
+use self::{anderson::Anderson, flows::Flows, graph::Graph, stations::Stations};
 use crate::{
     Context, OptionKind, OptionSpec, SolveError, Solver, Status,
     iteration::{self, Stopping},
@@ -71,18 +79,11 @@ fn solve(model: &Model, options: &Options, _: &Context) -> Result<Solution, Solv
     // The iteration runs on ln(1 + wait / unit), in which steps are relative and waits stay positive.
     let units = flows.units(&graph);
     let (mut point, mut image, mut implied) = (waits.clone(), waits.clone(), waits.clone());
-    let mut holders = Holders::new(&graph);
-    let mut submodel = Submodel::new(&graph, method);
+    let mut stations = Stations::new(&graph, method);
     let mut anderson = Anderson::default();
     let mut overloaded = None;
     for iteration in 1..=stopping.max_iterations {
-        holders.update(&graph, &flows);
-        overloaded = None;
-        for station in 0..graph.stations.len() {
-            if !submodel.solve(station, &flows, &holders, &waits, &mut implied) {
-                overloaded = overloaded.or(Some(station));
-            }
-        }
+        overloaded = stations.solve(&flows, &waits, &mut implied);
         for ((image, wait), unit) in image.iter_mut().zip(&implied).zip(&units) {
             *image = (wait / unit).ln_1p();
         }

@@ -36,12 +36,20 @@ pub(super) fn solution(
     let measures = &mut solution.extra;
     let mut totals = vec![Use::default(); graph.stations.len()];
     let waiting = |visit: usize| flows.rates[visit] * waits[visit];
+    let stalls = stalls(graph, waits);
+    let mut system = None;
     for (entry, flow) in flows.entries.iter().enumerate() {
         let (task, throughput, hold) =
             (graph.task_of(entry), flow.throughput, flow.service.whole().mean);
         if graph.is_reference(task) {
-            measures.push(Measure::new(MeasureKind::Throughput, None, Some(entry), throughput));
-            measures.push(Measure::new(MeasureKind::ResponseTime, None, Some(entry), hold));
+            let cycles = Use {
+                throughput,
+                waiting: throughput * stalls[entry],
+                busy: throughput * hold,
+                answering: 0.0,
+            };
+            describe_system(measures, Some(entry), cycles);
+            system.get_or_insert_with(Use::default).add(cycles);
         }
         let at_task = Use {
             throughput,
@@ -64,6 +72,9 @@ pub(super) fn solution(
     for (station, &usage) in totals.iter().enumerate() {
         describe(measures, graph, station, None, usage);
     }
+    if let Some(cycles) = system {
+        describe_system(measures, None, cycles);
+    }
     if measures.iter().any(|measure| !measure.value.is_finite()) {
         return Err(SolveError::new(
             Status::Unstable,
@@ -71,6 +82,37 @@ pub(super) fn solution(
         ));
     }
     Ok(solution)
+}
+
+/// Per entry: how long a request waits for threads and cores, in its own phases and in all that they call.
+fn stalls(graph: &Graph, waits: &[f64]) -> Vec<f64> {
+    let (mut in_all, mut in_reply) =
+        (vec![0.0; graph.made_by.len()], vec![0.0; graph.made_by.len()]);
+    for entry in graph.entries_from_above().rev() {
+        for index in graph.made_by[entry].clone() {
+            let visit = &graph.visits[index];
+            let stall = match visit.kind {
+                Kind::Slice => visit.count * waits[index],
+                Kind::Call | Kind::Forward => visit.count * (waits[index] + in_reply[visit.to]),
+                Kind::Send | Kind::Arrival => 0.0,
+            };
+            in_all[entry] += stall;
+            in_reply[entry] += if visit.phase == 0 { stall } else { 0.0 };
+        }
+    }
+    in_all
+}
+
+/// Of cycles, `busy` counts the customers that are not pausing, and `waiting` those of them that are stalled.
+fn describe_system(measures: &mut Vec<Measure>, entry: Option<usize>, cycles: Use) {
+    let Use { throughput, waiting, busy, .. } = cycles;
+    let mut put = |kind, value| measures.push(Measure::new(kind, None, entry, value));
+    put(MeasureKind::Throughput, throughput);
+    put(MeasureKind::QueueLength, busy);
+    if throughput > 0.0 {
+        put(MeasureKind::ResponseTime, busy / throughput);
+        put(MeasureKind::WaitingTime, waiting / throughput);
+    }
 }
 
 fn describe(
@@ -86,6 +128,7 @@ fn describe(
     let Use { throughput, waiting, answering, busy } = usage;
     let servers = graph.stations[station].servers;
     put(MeasureKind::Throughput, throughput);
+    put(MeasureKind::QueueLength, waiting + busy);
     // A full station may be over by the tolerance.
     put(
         MeasureKind::Utilization,

@@ -1,153 +1,148 @@
-//! The visits to one station, and what their callers hide from each other.
+//! The visits to one station, and what one caller of each does there.
 
 use super::{
+    bursts::Burst,
+    crowding::Crowding,
     flows::{Flows, Service},
     graph::Graph,
-    holders::Holders,
+    interlock::Interlock,
 };
 
 /// A visit, as its station sees it.
-#[derive(Default)]
 pub(super) struct Stream {
     pub visit: usize,
     pub rate: f64,
     pub wait: f64,
     pub service: Service,
+    /// How long it holds a server.
     pub hold: f64,
-    /// Its wait for each unit of what it finds: its own service if the station is shared, else 1.
-    pub stretch: f64,
-    /// The relative loss of rate for each unit of time added to its wait; 0 if nobody waits for it.
-    pub elasticity: f64,
-    /// What a waiting request adds to the backlog that others find.
-    pub weight: f64,
-    /// The backlog in service, for each unit of rate.
-    pub residual: f64,
-    pub implied: f64,
-    /// Where its holders are in `Streams::holders`.
-    holders: std::ops::Range<usize>,
-    /// The answer of `Streams::hide`.
-    pub hidden: f64,
-    /// The rate at which one of its callers comes here, by any path.
-    pub own_rate: f64,
-    /// The servers that one of its callers keeps busy.
-    pub own_load: f64,
-    /// The share of a caller's time that it spends elsewhere, unaffected by other callers.
-    pub independent: f64,
+    pub caller: Caller,
+    burst: Burst,
+}
+
+/// One caller of a stream, on all its paths to the station. If nobody waits for the stream, it is always
+/// absent and all else is zero.
+#[derive(Default)]
+pub(super) struct Caller {
+    pub rate: f64,
+    /// The servers that it keeps busy.
+    pub load: f64,
+    /// Those of them that it has left in a later phase.
+    pub later_load: f64,
+    /// The share of its time that it is away.
+    pub absence: f64,
+    /// The share of the time in which it has a request at the station.
+    pub presence: f64,
+    /// The mean wait behind its own later phases, at a single server.
+    pub overtaking: f64,
+    /// How freely it comes back: 1 if its time away is a pure delay, and towards 0 at a bottleneck.
+    pub freedom: f64,
 }
 
 impl Stream {
-    pub fn backlog(&self, wait: f64) -> f64 {
-        self.rate_at(wait) * (wait * self.weight + self.residual)
+    /// The chance that its caller is back within an exponential time of this mean.
+    pub fn back_within(&self, time: f64) -> f64 {
+        self.burst.back_within(time, self.caller.absence / self.caller.rate)
     }
 
-    pub fn rate_at(&self, wait: f64) -> f64 {
-        self.rate / (1.0 + self.elasticity * (wait - self.wait)).max(1e-12)
+    pub fn comes_in_bursts(&self) -> bool {
+        self.burst.repeats > 0.0
     }
 
-    /// The time from a caller's leaving to its return.
-    pub fn away(&self) -> f64 {
-        (1.0 / self.own_rate - self.wait - self.service.first.mean).max(0.0)
+    /// How long its caller's previous visit held a server, if that was not long ago.
+    pub fn previous_hold(&self) -> f64 {
+        self.of_previous(self.caller.load, self.burst.hold)
+    }
+
+    /// A time of the previous visit, from the caller's `sum` of rate times that time. The more the caller is
+    /// away, the likelier that visit was in the same burst.
+    fn of_previous(&self, sum: f64, in_burst: f64) -> f64 {
+        let Caller { rate, absence, .. } = self.caller;
+        let usual = if rate > 0.0 { sum / rate } else { 0.0 };
+        (1.0 - absence) * usual + absence * in_burst
     }
 
     /// The mean time by which its later phases outlast the caller's absence.
-    pub fn overrun(&self) -> f64 {
+    fn overrun(&self) -> f64 {
         let later = self.service.later;
         if later.mean == 0.0 {
             return 0.0;
         }
-        let residual = later.second_moment() / (2.0 * later.mean);
-        later.mean * residual / (residual + self.away())
+        later.mean * self.back_within(later.second_moment() / (2.0 * later.mean))
     }
 }
 
-pub(super) struct Streams<'a> {
-    graph: &'a Graph<'a>,
-    pub list: Vec<Stream>,
-    holders: Vec<(usize, f64)>,
-    /// Per task.
-    sums: Vec<f64>,
+/// The streams of a station, with what can be known of their callers from this station alone.
+pub(super) fn gather(
+    graph: &Graph,
+    station: usize,
+    flows: &Flows,
+    waits: &[f64],
+    bursts: &[Burst],
+    interlock: &mut Interlock,
+) -> Vec<Stream> {
+    let (servers, visits) = (graph.stations[station].servers, &graph.stations[station].visits);
+    if servers.is_infinite() {
+        return Vec::new();
+    }
+    let sums = interlock.sum(visits.iter().map(|&visit| {
+        let Service { first, later } = flows.service(graph, visit);
+        let times = [1.0, first.mean + later.mean, later.mean, waits[visit] + first.mean];
+        (visit, times.map(|time| flows.rates[visit] * time))
+    }));
+    let stream = |&visit: &usize| {
+        let [rate, load, later_load, attending] = sums.own(visit);
+        let caller = Caller {
+            rate,
+            load,
+            later_load,
+            absence: (1.0 - attending).max(0.0),
+            presence: attending + later_load,
+            ..Caller::default()
+        };
+        let service = flows.service(graph, visit);
+        Stream {
+            visit,
+            rate: flows.rates[visit],
+            wait: waits[visit],
+            service,
+            hold: service.whole().mean,
+            caller,
+            burst: bursts[visit],
+        }
+    };
+    visits.iter().map(stream).collect()
 }
 
-impl<'a> Streams<'a> {
-    pub fn new(graph: &'a Graph) -> Self {
-        Self { graph, list: Vec::new(), holders: Vec::new(), sums: vec![0.0; graph.order.len()] }
-    }
-
-    /// Loads the visits to a station.
-    pub fn gather(&mut self, index: usize, flows: &Flows, holders: &Holders, waits: &[f64]) {
-        let station = &self.graph.stations[index];
-        self.list.clear();
-        self.holders.clear();
-        for &visit in &station.visits {
-            let first = self.holders.len();
-            self.holders.extend(holders.of_visit(self.graph, flows, visit));
-            let service = flows.service(self.graph, visit);
-            let hold = service.whole().mean;
-            let (stretch, weight) = if station.is_shared { (hold, 1.0) } else { (1.0, hold) };
-            self.list.push(Stream {
-                visit,
-                rate: flows.rates[visit],
-                wait: waits[visit],
-                service,
-                hold,
-                stretch,
-                weight,
-                holders: first..self.holders.len(),
-                ..Stream::default()
-            });
+/// Completes the callers, with what follows from how they spend their time away.
+pub(super) fn follow_callers(
+    graph: &Graph,
+    station: usize,
+    streams: &mut [Stream],
+    crowding: &Crowding,
+    interlock: &mut Interlock,
+) {
+    // With several servers a caller need not wait for its own later phases, which compete like any others.
+    let overtakes = graph.stations[station].servers == 1.0;
+    let overrun = |stream: &Stream| if overtakes { stream.overrun() } else { 0.0 };
+    let sums = interlock.sum(streams.iter().map(|stream| {
+        let times = [1.0, overrun(stream), crowding.of_visit[stream.visit]];
+        (stream.visit, times.map(|time| stream.rate * time))
+    }));
+    for stream in streams {
+        let [_, overrunning, _] = sums.own(stream.visit);
+        stream.caller.overtaking = stream.of_previous(overrunning, overrun(stream));
+        let caller = &mut stream.caller;
+        caller.presence = (caller.presence - overrunning).clamp(0.0, 1.0);
+        // Each task that it holds has a say in proportion to what it hides.
+        let (mut says, mut freedom) = (0.0, 0.0);
+        for holder in sums.holders(stream.visit) {
+            let [rate, _, here] = holder.amounts;
+            let threads = graph.stations[holder.task].servers;
+            let elsewhere = (crowding.of_task[holder.task] - here).max(0.0) / threads;
+            says += holder.hides * rate;
+            freedom += holder.hides * rate / (1.0 + elsewhere);
         }
-        self.hide(|s| s.rate);
-        self.list.iter_mut().for_each(|s| s.own_rate = s.hidden);
-        self.find_independence(flows);
-        self.hide(|s| s.rate * s.stretch);
-        for s in &mut self.list {
-            s.elasticity = (s.hidden / s.stretch).min(1.0 / (s.wait + s.service.first.mean));
-        }
-    }
-
-    pub fn sum(&self, term: impl Fn(&Stream) -> f64) -> f64 {
-        self.list.iter().map(term).sum()
-    }
-
-    /// Finds for each stream how much of Σ `amount` belongs to its own caller. Reference tasks have
-    /// distinct customers, so their parts add up; other tasks may be held together, so the largest counts.
-    pub fn hide(&mut self, amount: impl Fn(&Stream) -> f64) {
-        self.holders.iter().for_each(|&(task, _)| self.sums[task] = 0.0);
-        for stream in &self.list {
-            let amount = amount(stream);
-            for &(task, share) in &self.holders[stream.holders.clone()] {
-                self.sums[task] += share * amount;
-            }
-        }
-        for stream in &mut self.list {
-            let (mut customers, mut threads) = (0.0, 0.0_f64);
-            for &(task, share) in &self.holders[stream.holders.clone()] {
-                let part = share * self.sums[task] / self.graph.stations[task].servers;
-                if self.graph.is_reference(task) {
-                    customers += part;
-                } else {
-                    threads = threads.max(part);
-                }
-            }
-            stream.hidden = threads.max(customers);
-        }
-    }
-
-    /// Needs `sums` as `hide` leaves them for the rates.
-    fn find_independence(&mut self, flows: &Flows) {
-        for stream in &mut self.list {
-            // The holder that hides the most has the most say.
-            let (mut total, mut sum) = (0.0, 0.0);
-            for &(task, share) in &self.holders[stream.holders.clone()] {
-                let part = share * self.sums[task] / self.graph.stations[task].servers;
-                let say = (part / stream.own_rate.max(f64::MIN_POSITIVE)).powi(4);
-                total += say;
-                sum += say * flows.independent[task];
-            }
-            stream.independent = sum / total.max(f64::MIN_POSITIVE);
-        }
-        let graph = self.graph;
-        self.hide(|s| s.rate * flows.unhindered(graph, s.visit));
-        self.list.iter_mut().for_each(|s| s.independent = (s.independent - s.hidden).max(0.0));
+        caller.freedom = if says > 0.0 { freedom / says } else { 1.0 };
     }
 }

@@ -1,7 +1,11 @@
+use std::collections::HashSet;
+
 use qnlab_model::{
-    Discipline,
-    MeasureKind::{self, ServiceTime, Throughput, Utilization, WaitingTime},
-    Model, Servers, Solution,
+    Class, Discipline,
+    MeasureKind::{
+        self, QueueLength, ResponseTime, ServiceTime, Throughput, Utilization, WaitingTime,
+    },
+    Model, Network, Servers, Solution, Station,
     layered::{Call, Entry, LayeredNetwork, Phase, Processor, Task},
 };
 use rand::RngExt;
@@ -105,11 +109,124 @@ fn messages_that_nobody_waits_for_can_overload_a_task() {
 #[test]
 fn a_second_phase_is_overtaken_and_bounds_the_throughput() {
     // The customer is back first with probability 3 / (3 + 2), and then waits 3.
-    let network = client_server(1, 2.0, 1, &[1.0, 3.0]);
+    let mut network = client_server(1, 2.0, 1, &[1.0, 3.0]);
+    network.entries[0].phases[0].deterministic = true;
     assert_close(measure(&network, WaitingTime, 1), 1.8, 1e-6);
+    // With a geometric number of calls it is back at once half of the time, and else after a mean of 4.
+    network.entries[0].phases[0].deterministic = false;
+    assert_close(measure(&network, WaitingTime, 1), 3.0 * (0.5 + 0.5 * 3.0 / 7.0), 1e-6);
     let network = client_server(50, 2.0, 2, &[1.0, 3.0]);
     assert_close(measure(&network, Throughput, 1), 0.5, 1e-2);
     assert!(measure(&network, Throughput, 1) <= 0.5 + 1e-7);
+}
+
+#[test]
+fn the_system_is_all_the_reference_tasks_together() {
+    // Two machine repairmen. With 3 machines and think / demand = 2 the states weigh 1, 3/2, 3/2 and 3/4.
+    let mut network = tasks(&[(3, &[0.0]), (1, &[1.0]), (1, &[0.0]), (1, &[4.0])]);
+    (network.tasks[0].think, network.tasks[2].think) = (Some(2.0), Some(1.0));
+    call(&mut network, 0, 1, 1.0);
+    call(&mut network, 2, 3, 1.0);
+    let (busy, present) = (3.75 / 4.75, 6.75 / 4.75);
+    let (model, solution) = (Model::from(network.clone()), solve("layers", &network).unwrap());
+    for (kind, station, expected) in [
+        (Throughput, None, busy + 0.2),
+        (QueueLength, None, present + 0.8),
+        (ResponseTime, None, (present + 0.8) / (busy + 0.2)),
+        (WaitingTime, None, (present - busy) / (busy + 0.2)),
+        (QueueLength, Some(1), present),
+        (QueueLength, Some(5), busy),
+    ] {
+        assert_close(solution.measure(&model, kind, station, None).unwrap(), expected, 1e-6);
+    }
+}
+
+#[test]
+fn it_gives_every_measure_that_simulation_does() {
+    let mut network = client_server(3, 2.0, 2, &[1.0, 0.5]);
+    network.entries[1].arrival_rate = 0.1;
+    let labels = |solver| {
+        let measures = solve(solver, &network).unwrap().extra;
+        measures.iter().map(|at| (at.kind, at.station, at.class)).collect::<HashSet<_>>()
+    };
+    assert_eq!(labels("layers"), labels("sim:precision=0.2"));
+}
+
+#[test]
+fn a_closed_caller_among_open_arrivals_is_exact() {
+    // By the arrival theorem it finds M/M/1 at a load of 0.6, and an arrival finds it there as well.
+    let mut network = client_server(1, 2.0, 1, &[1.0]);
+    network.entries[1].arrival_rate = 0.6;
+    let closed = 2.5 / 4.5;
+    assert_close(measure(&network, Throughput, 0), 1.0 / 4.5, 1e-6);
+    assert_close(measure(&network, QueueLength, 1), closed + 1.5 * (1.0 + closed), 1e-6);
+}
+
+#[test]
+fn threads_that_never_run_out_change_nothing() {
+    let through = |threads| {
+        let mut network = tasks(&[(4, &[0.0]), (threads, &[0.5]), (1, &[1.0])]);
+        network.tasks[0].think = Some(2.0);
+        call(&mut network, 0, 1, 1.0);
+        call(&mut network, 1, 2, 1.0);
+        measure(&network, Throughput, 0)
+    };
+    let expected = measure(&client_server(4, 2.5, 1, &[1.0]), Throughput, 0);
+    [4, 5, 1000].into_iter().for_each(|threads| assert_close(through(threads), expected, 1e-6));
+}
+
+/// Two or three classes of customers at up to four queues, which is a product-form network.
+fn one_layer(seed: u64) -> (LayeredNetwork, Network) {
+    let rng = &mut seeded(seed);
+    let (classes, queues) = (rng.random_range(2..=3), rng.random_range(1..=4));
+    let mut layered = tasks(&vec![(1, &[0.0][..]); classes + queues]);
+    let mut flat = Network::new(Vec::new(), Vec::new());
+    for class in 0..classes {
+        let (customers, think) = (rng.random_range(1..=15), rng.random_range(1..=100_u32));
+        layered.tasks[class].threads = Servers::Finite(customers);
+        layered.tasks[class].think = Some(think as f64);
+        flat.classes.push(Class::closed(format!("c{class}"), customers.into(), think.into()));
+    }
+    for queue in classes..classes + queues {
+        let servers = Servers::Finite([1, 1, 2, 3][rng.random_range(0..4)]);
+        (layered.tasks[queue].threads, layered.entries[queue].phases[0].demand) = (servers, 1.0);
+        let visits: Vec<u32> = (0..classes).map(|_| rng.random_range(1..=6)).collect();
+        (0..classes).for_each(|class| call(&mut layered, class, queue, visits[class] as f64));
+        let mut station =
+            Station::new(format!("q{queue}"), visits.into_iter().map(Into::into).collect());
+        station.servers = servers;
+        flat.stations.push(station);
+    }
+    (layered, flat)
+}
+
+#[test]
+fn product_form_networks_are_close_to_their_exact_solution() {
+    let mut errors = Vec::new();
+    for (layered, flat) in (0..100).map(one_layer) {
+        let exact =
+            "convolution".parse::<SolverSpec>().unwrap().solve(&flat.into(), &Context::default());
+        for (class, expected) in exact.unwrap().throughput.into_iter().enumerate() {
+            errors.push((measure(&layered, Throughput, class) / expected - 1.0).abs());
+        }
+    }
+    let (mean, worst) = (
+        errors.iter().sum::<f64>() / errors.len() as f64,
+        errors.iter().fold(0.0, |a, &b| b.max(a)),
+    );
+    assert!(mean < 0.005 && worst < 0.06, "{mean}, {worst}");
+}
+
+#[test]
+fn messages_through_a_task_that_customers_use_too_can_overload_what_it_calls() {
+    let mut network = tasks(&[(1, &[0.0]), (50, &[0.0]), (1, &[0.1]), (1, &[1.0])]);
+    (network.tasks[0].think, network.tasks[1].think) = (Some(0.5), Some(300.0));
+    network.tasks[2].threads = Servers::Infinite;
+    network.entries[0].phases[0].calls.push(Call { entry: 2, count: 1.0, synchronous: false });
+    call(&mut network, 1, 2, 1.0);
+    call(&mut network, 2, 3, 1.0);
+    let error = solve("layers", &network).unwrap_err();
+    assert!(error.status == Status::Unstable && error.message.contains("task `t3`"), "{error}");
 }
 
 #[test]
