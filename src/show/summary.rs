@@ -67,8 +67,8 @@ fn table(summary: &Summary) -> Table {
     table
 }
 
-/// The errors are those of the waiting time or, where there are none, as in a layered model, of the
-/// throughput. Time, memory and speedup are medians.
+/// The errors are those of the waiting time or, where there are none, of the throughput. Time, memory
+/// and speedup are medians.
 fn cells(line: &SummaryLine) -> [String; 9] {
     let or_dash = |cell: Option<String>| cell.unwrap_or_else(|| "-".into());
     let error = |error: f64| match error {

@@ -1,5 +1,7 @@
 //! The errors of a solution against the reference.
 
+use std::collections::HashMap;
+
 use qnlab_model::{
     MeasureKind::{self, QueueLength, ResponseTime, Throughput, WaitingTime},
     Model, Solution,
@@ -14,7 +16,7 @@ pub struct Errors {
     pub throughput: Option<f64>,
     /// Likewise.
     pub response: Option<f64>,
-    /// The largest |Q − Q_ref| / N_class over classes and stations.
+    /// The largest |Q − Q_ref| / N_class over classes and stations. A layered model's classes are taken together.
     pub queue: Option<f64>,
 }
 
@@ -55,13 +57,31 @@ impl Errors {
                 .take_while(|&station| model.station_name(station).is_some())
                 .map(move |station| error(QueueLength, Some(station), Some(class), jobs))
         });
+        let queue = match model {
+            Model::Layered(_) => layered_queue_error(model, solution, reference),
+            _ => largest(queue),
+        };
         Self {
             waiting: error(WaitingTime, None, None, expected(ResponseTime, None)),
             throughput: relative(Throughput),
             response: relative(ResponseTime),
-            queue: largest(queue).map(f64::abs),
+            queue: queue.map(f64::abs),
         }
     }
+}
+
+/// An entry serves the customers of any reference task, so each station's whole queue is held against them all.
+fn layered_queue_error(model: &Model, solution: &Solution, reference: &Solution) -> Option<f64> {
+    fn queues(solution: &Solution) -> impl Iterator<Item = (usize, f64)> {
+        let totals =
+            solution.extra.iter().filter(|at| at.kind == QueueLength && at.class.is_none());
+        totals.filter_map(|at| Some((at.station?, at.value)))
+    }
+    let expected: HashMap<_, _> = queues(reference).collect();
+    let customers = model.population() as f64;
+    largest(queues(solution).map(|(station, length)| {
+        Some((length - expected.get(&station)?) / customers).filter(|error| error.is_finite())
+    }))
 }
 
 fn largest(errors: impl Iterator<Item = Option<f64>>) -> Option<f64> {
@@ -97,20 +117,23 @@ mod tests {
 
     #[test]
     fn a_layered_model_has_errors_over_its_reference_entries() {
-        let text = b"P 1 p cpu f -1 T 2 t u r go -1 cpu t v n get -1 cpu -1 E 2 y go get 1 -1 s get 1 -1 -1";
+        let text = b"P 1 p cpu f -1 T 2 t u r go -1 cpu m 16 t v n get -1 cpu -1 E 2 y go get 1 -1 s get 1 -1 -1";
         let model = ModelFile::parse("m.lqn", text).unwrap().model;
-        let solution = |throughput, response, inner| {
+        let solution = |throughput, response: f64, inner| {
             let mut solution = Solution::default();
             solution.extra = vec![
+                Measure::new(WaitingTime, None, None, response - 1.0),
+                Measure::new(ResponseTime, None, None, response),
                 Measure::new(Throughput, None, Some(0), throughput),
                 Measure::new(ResponseTime, None, Some(0), response),
-                Measure::new(Throughput, None, Some(1), inner),
+                Measure::new(Throughput, Some(1), Some(1), inner),
+                Measure::new(QueueLength, Some(1), None, inner),
             ];
             assert!(solution.fits(&model));
             solution
         };
-        let errors = Errors::between(&model, &solution(1.0, 5.0, 9.0), &solution(2.0, 4.0, 1.0));
-        assert_eq!(errors.values(), [None, Some(-0.5), Some(0.25), None]);
+        let errors = Errors::between(&model, &solution(1.0, 5.0, 3.0), &solution(2.0, 4.0, 9.0));
+        assert_eq!(errors.values(), [0.25, -0.5, 0.25, 0.375].map(Some));
     }
 
     #[test]

@@ -17,8 +17,9 @@ use crate::{Discipline, Servers};
 /// | measure | at a task | at a processor | of the system |
 /// |---|---|---|---|
 /// | throughput | requests finished | its entries' requests finished | cycles of reference tasks, by entry |
+/// | queue length | requests waiting or holding a thread | slices waiting or running | customers not pausing |
 /// | service time | how long a request holds a thread, in all phases | demand per request | |
-/// | waiting time | a request's wait for a thread | delay beyond demand, per request | |
+/// | waiting time | a request's wait for a thread | delay beyond demand, per request | all such waits of a cycle |
 /// | response time | that wait and the first phase | demand and delay, per request | of a cycle, without the pause |
 /// | utilisation | busy fraction per thread; if infinite, busy threads | likewise, per core | |
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -1,6 +1,8 @@
 //! The sums that are kept for each entry, and the measures that they give.
 
-use qnlab_model::MeasureKind::{ResponseTime, ServiceTime, Throughput, Utilization, WaitingTime};
+use qnlab_model::MeasureKind::{
+    QueueLength, ResponseTime, ServiceTime, Throughput, Utilization, WaitingTime,
+};
 use qnlab_model::{Servers, layered::LayeredNetwork};
 
 use crate::process::{Label, Ratio};
@@ -13,6 +15,8 @@ pub(super) struct Times {
     pub held: f64,
     pub demand: f64,
     pub delay: f64,
+    /// The waits and delays of the requests that it has waited for.
+    pub stalled: f64,
 }
 
 impl Times {
@@ -23,6 +27,7 @@ impl Times {
         self.held += other.held;
         self.demand += other.demand;
         self.delay += other.delay;
+        self.stalled += other.stalled;
     }
 }
 
@@ -84,8 +89,8 @@ impl Measures {
     /// Lists the measures of each of `entries`, and of all together.
     fn add(&mut self, place: Place, station: Option<usize>, servers: f64, entries: &[usize]) {
         let kinds: &[_] = match place {
-            Place::System => &[Throughput, ResponseTime],
-            _ => &[Throughput, ServiceTime, WaitingTime, ResponseTime, Utilization],
+            Place::System => &[Throughput, QueueLength, ResponseTime, WaitingTime],
+            _ => &[Throughput, QueueLength, ServiceTime, WaitingTime, ResponseTime, Utilization],
         };
         for class in entries.iter().copied().map(Some).chain([None]) {
             for &kind in kinds {
@@ -105,6 +110,8 @@ impl Measures {
                 (Throughput, _) => tally.finished,
                 (Utilization, Place::Task) => tally.thread_time,
                 (Utilization, _) => tally.core_time,
+                (WaitingTime, Place::System) => tally.times.delay + tally.times.stalled,
+                (QueueLength, Place::Task) => tally.times.wait + tally.times.held,
                 (ServiceTime, Place::Task) | (_, Place::System) => tally.times.held,
                 (WaitingTime, Place::Task) => tally.times.wait,
                 (_, Place::Task) => tally.times.wait + tally.times.first_phase,
@@ -114,7 +121,7 @@ impl Measures {
             };
             let tallies = || entries.iter().map(|&entry| &tallies[entry]);
             let denominator = match label.kind {
-                Throughput => elapsed,
+                Throughput | QueueLength => elapsed,
                 Utilization => elapsed * servers,
                 _ => tallies().map(|tally| tally.finished).sum(),
             };

@@ -134,6 +134,8 @@ impl LayeredProcess<'_> {
         let goes_on = usize::from(request.phase) < plan.phases.len();
         let caller = request.caller.take();
         if let Some(caller) = caller {
+            let Times { wait, delay, stalled, .. } = request.times;
+            self.requests[caller as usize].times.stalled += wait + delay + stalled;
             match plan.forward(&mut self.stream) {
                 Some(entry) => self.send(entry, Some(caller))?,
                 None => self.ready.push_back(caller),

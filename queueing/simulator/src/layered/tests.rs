@@ -61,6 +61,10 @@ fn customers_of_one_server_are_the_machine_repairman() {
     let exact = [
         (Throughput, None, busy),
         (ResponseTime, None, response),
+        (WaitingTime, None, response - 1.0),
+        (QueueLength, None, busy * response),
+        (QueueLength, Some(1), busy * response),
+        (QueueLength, Some(3), busy),
         (Utilization, Some(0), busy * response / 3.0),
         (WaitingTime, Some(1), response - 1.0),
         (Utilization, Some(1), busy),
@@ -146,6 +150,35 @@ fn overload_is_unstable_and_names_the_task() {
     network.entries[0].phases[0].calls[0].count = 1e15;
     network.tasks[1].threads = Finite(1);
     assert!(complaint(&network).starts_with("task `t1` is overloaded"));
+}
+
+#[test]
+fn a_steady_throughput_does_not_hide_an_overload() {
+    let mut network = closed(1, 1.0, &[&[0.0], &[1.2]]);
+    network.entries[0].phases[0].calls[0].synchronous = false;
+    let settings =
+        Settings { deciding: vec![(Throughput, None)], precision: 0.05, ..Settings::default() };
+    let result = simulate_layered(&network, &settings, &|_| ());
+    assert!(matches!(&result, Err(SimError::Unstable(why)) if why.contains("`t1`")), "{result:?}");
+
+    let short = Settings { max_samples: Some(50_000), ..settings };
+    let estimates = simulate_layered(&network, &short, &|_| ()).unwrap();
+    assert_eq!(estimates.shortfall, Some(crate::Shortfall::Transient));
+}
+
+#[test]
+fn a_cycle_waits_for_all_but_its_demands_and_pauses() {
+    // Unhindered it takes 0.5 + 0.25 + 1 + 0.5 × 2. The second phase is no part of it.
+    let mut network = closed(4, 3.0, &[&[0.5], &[1.0, 0.5], &[2.0]]);
+    network.entries[0].phases[0].think = 0.25;
+    network.entries[1].forwards.push((2, 0.5));
+    network.tasks[2].processor = 0;
+    let measures = run(&network).unwrap().measures;
+    let of_system = |kind| {
+        measures.iter().find(|m| (m.kind, m.station, m.class) == (kind, None, None)).unwrap().value
+    };
+    assert!(of_system(WaitingTime) > 1.0);
+    assert!((of_system(ResponseTime) - of_system(WaitingTime) - 2.75).abs() < 0.03);
 }
 
 #[test]
