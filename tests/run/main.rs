@@ -3,6 +3,7 @@
 mod farming;
 mod faults;
 mod lab;
+mod released;
 mod results;
 mod resuming;
 mod service;
