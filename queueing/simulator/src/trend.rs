@@ -6,39 +6,46 @@ const LONG_BACKLOG: usize = 20_000;
 const GROWTH: f64 = 1.7;
 const DOUBLINGS: u32 = 4;
 
-/// A queue is still growing if its shortest length is above this, and has risen by `GROWING` in each of the
-/// last two doublings. A stable queue's shortest length stays as it is, or falls.
+/// A queue is still growing if, for a doubling of the run and since, it has never been this short, and has
+/// passed its earlier peak by `GROWING`. A stable queue either empties now and then, or has a bound.
 const SHORT_BACKLOG: usize = 20;
-const GROWING: f64 = 1.3;
+const GROWING: f64 = 1.2;
 
 /// The growth of one queue.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Trend {
     backlog: usize,
     doublings: u32,
-    /// The shortest backlog in this doubling of the run, and in the three before it.
-    shortest: [usize; 4],
+    /// The shortest backlog since the last doubling, and in the one before.
+    shortest: [usize; 2],
+    /// The longest so far, up to the last doubling, and up to the one before.
+    longest: [usize; 3],
 }
 
 impl Trend {
     /// Notes the backlog at some time between doublings.
     pub fn sample(&mut self, backlog: usize) {
         self.shortest[0] = self.shortest[0].min(backlog);
+        self.longest[0] = self.longest[0].max(backlog);
     }
 
     /// Notes the backlog each time that the run has doubled. The closed `population` is never overload.
     pub fn shows_overload(&mut self, backlog: usize, population: usize) -> bool {
         let grew = backlog as f64 > GROWTH * self.backlog as f64;
-        let [last, before, earlier, _] = self.shortest;
-        let doublings = if grew { self.doublings + 1 } else { 0 };
-        *self = Self { backlog, doublings, shortest: [backlog, last, before, earlier] };
+        let [now, last, _] = self.longest;
+        *self = Self {
+            backlog,
+            doublings: if grew { self.doublings + 1 } else { 0 },
+            shortest: [backlog, self.shortest[0]],
+            longest: [now, now, last],
+        };
         self.doublings >= DOUBLINGS && backlog > LONG_BACKLOG + population
     }
 
     /// Whether it may yet show overload, or has not reached its steady length.
     pub fn is_growing(&self) -> bool {
-        let [now, last, before, earlier] = self.shortest;
-        let rose = |from: usize, to: usize| to as f64 > GROWING * from as f64;
-        now.min(last) > SHORT_BACKLOG && rose(earlier, before) && rose(before, last)
+        let [peak, _, earlier_peak] = self.longest;
+        self.shortest.iter().all(|&backlog| backlog > SHORT_BACKLOG)
+            && peak as f64 > GROWING * earlier_peak as f64
     }
 }

@@ -154,14 +154,18 @@ fn overload_is_unstable_and_names_the_task() {
 
 #[test]
 fn a_steady_throughput_does_not_hide_an_overload() {
-    let mut network = closed(1, 1.0, &[&[0.0], &[1.2]]);
+    let mut network = closed(1, 1.0, &[&[0.0], &[1.03]]);
     network.entries[0].phases[0].calls[0].synchronous = false;
-    let settings =
-        Settings { deciding: vec![(Throughput, None)], precision: 0.05, ..Settings::default() };
-    let result = simulate_layered(&network, &settings, &|_| ());
-    assert!(matches!(&result, Err(SimError::Unstable(why)) if why.contains("`t1`")), "{result:?}");
+    let settings = Settings { deciding: vec![(Throughput, None)], ..Settings::default() };
+    for seed in 0..4 {
+        let result = simulate_layered(&network, &Settings { seed, ..settings.clone() }, &|_| ());
+        assert!(
+            matches!(&result, Err(SimError::Unstable(why)) if why.contains("`t1`")),
+            "{result:?}"
+        );
+    }
 
-    let short = Settings { max_samples: Some(50_000), ..settings };
+    let short = Settings { max_samples: Some(300_000), ..settings };
     let estimates = simulate_layered(&network, &short, &|_| ()).unwrap();
     assert_eq!(estimates.shortfall, Some(crate::Shortfall::Transient));
 }
