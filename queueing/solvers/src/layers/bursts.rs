@@ -9,7 +9,7 @@ use super::{
 #[derive(Clone, Copy, Default)]
 pub(super) struct Burst {
     /// The chance that the same run of the phase comes again.
-    pub repeats: f64,
+    repeats: f64,
     /// The mean time until it does, or ends.
     gap: f64,
     /// How long these visits hold a server, on average.

@@ -1,7 +1,12 @@
 //! The service times and throughputs that follow from given waits.
 
+use std::ops::RangeInclusive;
+
 use super::graph::{Graph, Kind, Visit, slices};
 use crate::SolveError;
+
+/// The times whose squares are well within the range of a double.
+const SQUARABLE: RangeInclusive<f64> = 1e-150..=1e150;
 
 /// A random time.
 #[derive(Clone, Copy, Default)]
@@ -65,6 +70,13 @@ impl Flows {
             rates: vec![0.0; graph.visits.len()],
         };
         flows.update(graph, &vec![0.0; graph.visits.len()])?;
+        let times = flows.entries.iter().map(|entry| entry.service.whole().mean);
+        let longest = times.fold(0.0, f64::max);
+        if longest > 0.0 && !SQUARABLE.contains(&longest) {
+            return Err(SolveError::unsupported(format!(
+                "the longest entry takes {longest:.1e}, whose variance a double cannot hold; use another unit of time"
+            )));
+        }
         Ok(flows)
     }
 

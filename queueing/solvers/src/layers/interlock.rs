@@ -87,7 +87,8 @@ impl<'a> Interlock<'a> {
         if threads == 1.0 {
             return Hiding { added: (1.0 - above).max(0.0), alone: 1.0 };
         }
-        // Full, they are so many callers. With threads to spare, one request keeps no other out.
+        // While all the threads are busy, each is a caller with 1 / threads of the requests. While some are
+        // idle, a request that holds one keeps no other away.
         let added = (1.0 / threads - above).max(0.0) * (busy / threads).min(1.0);
         Hiding { added, alone: if added > 0.0 { added / (1.0 - above) } else { 0.0 } }
     }

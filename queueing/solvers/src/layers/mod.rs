@@ -10,7 +10,8 @@
 //! ```
 //!
 //! `flows` takes the first two steps and `stations` the third. For it, `interlock` tells a request's own
-//! caller from its `rivals`, `bursts` and `crowding` say how callers come back, and `server` gives the wait.
+//! caller from its `rivals`, `bursts` and `crowding` say how callers come back, `arrival` says what the
+//! request finds, and `server` turns that into a wait.
 //!
 //! Cost: O(phases + calls) an iteration, and O(√N) more for each visit that meets N callers.
 //!
@@ -18,6 +19,7 @@
 //! "Enhanced modeling and solution of layered queueing networks", IEEE TSE 35(2), 2009.
 
 mod anderson;
+mod arrival;
 mod bursts;
 mod crowding;
 mod flows;
@@ -83,7 +85,7 @@ fn solve(model: &Model, options: &Options, _: &Context) -> Result<Solution, Solv
     let mut anderson = Anderson::default();
     let mut overloaded = None;
     for iteration in 1..=stopping.max_iterations {
-        overloaded = stations.solve(&flows, &waits, &mut implied);
+        overloaded = stations.solve(&flows, &waits, &mut implied)?;
         for ((image, wait), unit) in image.iter_mut().zip(&implied).zip(&units) {
             *image = (wait / unit).ln_1p();
         }

@@ -1,25 +1,8 @@
-//! The callers that a request meets at a station, merged into one class.
-//!
-//! By the arrival theorem a request finds the station as it would be without its own caller. The rest are
-//! its *rivals*. Their class has their load, their number at the station, and the same loss of arrivals as
-//! that number grows:
-//!
-//! ```text
-//! callers = number present / share of its time that a rival is present
-//! think = (callers − number present) / load
-//! ```
-//!
-//! That is exact for one class with exponential service, and for one closed caller among open arrivals.
+//! Sums over a request's *rivals*: all the callers of its station but its own.
 
 use std::array;
 
 use super::streams::Stream;
-use crate::multiserver::FiniteSource;
-
-/// More callers away than this are as good as a Poisson stream. The bound keeps the queue quick to solve.
-const MOST_AWAY: f64 = 1e7;
-/// A longer queue than this is on its way to infinity. The bound keeps counts exact in a double.
-pub(super) const MOST_PRESENT: f64 = 1e15;
 
 /// The fields of [`Rivals`] in their order, to be summed and divided together.
 pub(super) type Amounts = [f64; 8];
@@ -73,36 +56,11 @@ impl Rivals {
         self.freedom += work * load.min(1.0);
     }
 
-    /// The share of a longer stay at the station that they answer by coming less often.
-    pub fn elasticity(&self) -> f64 {
-        self.mean_presence() * self.mean_freedom()
-    }
-
-    /// The queue of these rivals and one more like them, if their service is exponential. A job has `unit`
-    /// work, and the stream's own caller has `own`.
-    pub fn queue(&self, stream: &Stream, own: f64, unit: f64, servers: f64) -> FiniteSource {
-        let present = (self.load + self.backlog / unit).min(MOST_PRESENT);
-        let (presence, freedom) = (self.mean_presence(), self.mean_freedom());
-        let away = (present * (1.0 - presence) / presence).min(MOST_AWAY);
-        let (callers, think) = (present + away, away / self.load);
-        let mut queue = FiniteSource::plain(callers + 1.0, servers, think);
-        queue.open_load = (presence == 0.0 && self.load < servers).then_some(self.load);
-        if freedom < 1.0 {
-            // Their time away includes waits for the stream's caller, as far as it crowds the same places.
-            let alike = (1.0 - stream.caller.freedom) / (1.0 - freedom) * own * callers / self.work;
-            let met = away * (1.0 - (1.0 - alike.min(1.0)) / callers.max(1.0));
-            let crowded = (1.0 - freedom) / (1.0 - freedom * presence);
-            queue.crowding = (crowded / self.load).min(think / (1.0 + met));
-            queue.alone -= queue.crowding * met;
-        }
-        queue
-    }
-
-    fn mean_presence(&self) -> f64 {
+    pub fn mean_presence(&self) -> f64 {
         (self.presence / self.work).min(1.0)
     }
 
-    fn mean_freedom(&self) -> f64 {
+    pub fn mean_freedom(&self) -> f64 {
         if self.presence > 0.0 { (self.freedom / self.presence).min(1.0) } else { 1.0 }
     }
 }

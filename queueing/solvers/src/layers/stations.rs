@@ -6,18 +6,17 @@ use super::{
     flows::Flows,
     graph::Graph,
     interlock::Interlock,
-    rivals::MOST_PRESENT,
     server::Server,
     streams::{Stream, follow_callers, gather},
 };
-use crate::multiserver::Method;
+use crate::{SolveError, multiserver::Method};
 
 /// Unawaited work that fills this much of a station overloads it.
 const FULL: f64 = 1.0 - 1e-9;
 /// The load that stands in for an overload, which may yet pass, so that the iteration can go on.
 const NEARLY_FULL: f64 = 0.99;
-/// More than all the customers that a model can have, and short of where the count of rivals stops.
-const ENDLESS_QUEUE: f64 = MOST_PRESENT / 20.0;
+/// More than all the customers that a model can have.
+const ENDLESS_QUEUE: f64 = 5e13;
 
 /// The submodels: one queue with finitely many callers for each station.
 pub(super) struct Stations<'a> {
@@ -31,8 +30,14 @@ impl<'a> Stations<'a> {
         Self { graph, method, interlock: Interlock::new(graph) }
     }
 
-    /// Writes the waits that the flows imply. Returns the first station that cannot carry its load.
-    pub fn solve(&mut self, flows: &Flows, waits: &[f64], implied: &mut [f64]) -> Option<usize> {
+    /// Writes the waits that the flows imply. Returns the first station that cannot carry its load for now,
+    /// and fails if one never will.
+    pub fn solve(
+        &mut self,
+        flows: &Flows,
+        waits: &[f64],
+        implied: &mut [f64],
+    ) -> Result<Option<usize>, SolveError> {
         let graph = self.graph;
         self.interlock.update(flows);
         let bursts = bursts(graph, flows, waits);
@@ -46,15 +51,17 @@ impl<'a> Stations<'a> {
             if streams.iter().all(|stream| stream.rate * stream.hold == 0.0) {
                 continue;
             }
-            let waiting: f64 = streams.iter().map(|stream| stream.rate * stream.wait).sum();
-            if shed_overload(streams, graph.stations[station].servers) || waiting > ENDLESS_QUEUE {
+            if streams.iter().map(|stream| stream.rate * stream.wait).sum::<f64>() > ENDLESS_QUEUE {
+                return Err(graph.overload(station));
+            }
+            if shed_overload(streams, graph.stations[station].servers) {
                 overloaded = overloaded.or(Some(station));
             }
             follow_callers(graph, station, streams, &crowding, &mut self.interlock);
             Server::new(&graph.stations[station], streams, self.method)
                 .solve(&mut self.interlock, implied);
         }
-        overloaded
+        Ok(overloaded)
     }
 }
 

@@ -42,11 +42,8 @@ pub(super) struct Caller {
 impl Stream {
     /// The chance that its caller is back within an exponential time of this mean.
     pub fn back_within(&self, time: f64) -> f64 {
+        // With no caller, the time away is infinite and only the burst counts.
         self.burst.back_within(time, self.caller.absence / self.caller.rate)
-    }
-
-    pub fn comes_in_bursts(&self) -> bool {
-        self.burst.repeats > 0.0
     }
 
     /// How long its caller's previous visit held a server, if that was not long ago.

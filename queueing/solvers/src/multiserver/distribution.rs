@@ -38,7 +38,7 @@ pub(super) fn split(
     while n < last {
         weight *= birth(n) / death(n + 1.0);
         n += 1.0;
-        if weight < f64::MIN_POSITIVE || add(n, weight) {
+        if !weight.is_normal() || add(n, weight) {
             break;
         }
     }

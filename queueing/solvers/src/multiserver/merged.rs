@@ -2,7 +2,7 @@
 
 use super::{binomial::Merged, birth_death};
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub(crate) enum Method {
     BirthDeath,
     ArrivalBinomial,
@@ -12,7 +12,7 @@ pub(crate) enum Method {
 
 impl Method {
     /// The mean wait in M/M/m//N, with the mean service as the unit of time.
-    pub(super) fn wait(self, population: f64, servers: f64, think: f64) -> f64 {
+    pub fn wait(self, population: f64, servers: f64, think: f64) -> f64 {
         let merged = |wait| Merged { servers, population, service: 1.0, think, wait };
         let root = |longest: f64, residual: &dyn Fn(f64) -> f64| {
             if longest > 0.0 { rising_root(0.0, longest, 0.0, |wait| -residual(wait)) } else { 0.0 }

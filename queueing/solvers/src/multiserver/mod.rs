@@ -7,7 +7,6 @@ mod binomial;
 mod birth_death;
 mod ctmc;
 mod distribution;
-mod finite_source;
 mod merged;
 mod queue;
 mod rolia_franks;
@@ -20,7 +19,6 @@ mod tests;
 pub(crate) use binomial::{AB, DB};
 pub(crate) use birth_death::BIRTH_DEATH;
 pub(crate) use ctmc::CTMC;
-pub(crate) use finite_source::FiniteSource;
 pub(crate) use merged::{Method, rising_root};
 pub(crate) use rolia_franks::RF;
 

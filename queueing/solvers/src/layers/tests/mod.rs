@@ -1,19 +1,18 @@
+mod random;
+mod unequal;
+
 use std::collections::HashSet;
 
 use qnlab_model::{
-    Class, Discipline,
+    Discipline,
     MeasureKind::{
         self, QueueLength, ResponseTime, ServiceTime, Throughput, Utilization, WaitingTime,
     },
-    Model, Network, Servers, Solution, Station,
+    Model, Servers, Solution,
     layered::{Call, Entry, LayeredNetwork, Phase, Processor, Task},
 };
-use rand::RngExt;
 
-use crate::{
-    Context, SolveError, SolverSpec, Status,
-    testing::{assert_close, seeded},
-};
+use crate::{Context, SolveError, SolverSpec, Status, testing::assert_close};
 
 /// Tasks with these threads and phase demands. Each has one entry and a core for every thread.
 fn tasks(tasks: &[(u32, &[f64])]) -> LayeredNetwork {
@@ -153,16 +152,6 @@ fn it_gives_every_measure_that_simulation_does() {
 }
 
 #[test]
-fn a_closed_caller_among_open_arrivals_is_exact() {
-    // By the arrival theorem it finds M/M/1 at a load of 0.6, and an arrival finds it there as well.
-    let mut network = client_server(1, 2.0, 1, &[1.0]);
-    network.entries[1].arrival_rate = 0.6;
-    let closed = 2.5 / 4.5;
-    assert_close(measure(&network, Throughput, 0), 1.0 / 4.5, 1e-6);
-    assert_close(measure(&network, QueueLength, 1), closed + 1.5 * (1.0 + closed), 1e-6);
-}
-
-#[test]
 fn threads_that_never_run_out_change_nothing() {
     let through = |threads| {
         let mut network = tasks(&[(4, &[0.0]), (threads, &[0.5]), (1, &[1.0])]);
@@ -173,48 +162,6 @@ fn threads_that_never_run_out_change_nothing() {
     };
     let expected = measure(&client_server(4, 2.5, 1, &[1.0]), Throughput, 0);
     [4, 5, 1000].into_iter().for_each(|threads| assert_close(through(threads), expected, 1e-6));
-}
-
-/// Two or three classes of customers at up to four queues, which is a product-form network.
-fn one_layer(seed: u64) -> (LayeredNetwork, Network) {
-    let rng = &mut seeded(seed);
-    let (classes, queues) = (rng.random_range(2..=3), rng.random_range(1..=4));
-    let mut layered = tasks(&vec![(1, &[0.0][..]); classes + queues]);
-    let mut flat = Network::new(Vec::new(), Vec::new());
-    for class in 0..classes {
-        let (customers, think) = (rng.random_range(1..=15), rng.random_range(1..=100_u32));
-        layered.tasks[class].threads = Servers::Finite(customers);
-        layered.tasks[class].think = Some(think as f64);
-        flat.classes.push(Class::closed(format!("c{class}"), customers.into(), think.into()));
-    }
-    for queue in classes..classes + queues {
-        let servers = Servers::Finite([1, 1, 2, 3][rng.random_range(0..4)]);
-        (layered.tasks[queue].threads, layered.entries[queue].phases[0].demand) = (servers, 1.0);
-        let visits: Vec<u32> = (0..classes).map(|_| rng.random_range(1..=6)).collect();
-        (0..classes).for_each(|class| call(&mut layered, class, queue, visits[class] as f64));
-        let mut station =
-            Station::new(format!("q{queue}"), visits.into_iter().map(Into::into).collect());
-        station.servers = servers;
-        flat.stations.push(station);
-    }
-    (layered, flat)
-}
-
-#[test]
-fn product_form_networks_are_close_to_their_exact_solution() {
-    let mut errors = Vec::new();
-    for (layered, flat) in (0..100).map(one_layer) {
-        let exact =
-            "convolution".parse::<SolverSpec>().unwrap().solve(&flat.into(), &Context::default());
-        for (class, expected) in exact.unwrap().throughput.into_iter().enumerate() {
-            errors.push((measure(&layered, Throughput, class) / expected - 1.0).abs());
-        }
-    }
-    let (mean, worst) = (
-        errors.iter().sum::<f64>() / errors.len() as f64,
-        errors.iter().fold(0.0, |a, &b| b.max(a)),
-    );
-    assert!(mean < 0.005 && worst < 0.06, "{mean}, {worst}");
 }
 
 #[test]
@@ -230,79 +177,43 @@ fn messages_through_a_task_that_customers_use_too_can_overload_what_it_calls() {
 }
 
 #[test]
+fn two_equal_bottlenecks_share_the_customers() {
+    // With no pause, N customers at two equal queues go round at the rate N / (N + 1).
+    for customers in [2, 300, 100_000] {
+        let mut network = tasks(&[(customers, &[0.0]), (1, &[1.0]), (1, &[1.0])]);
+        network.tasks[0].think = Some(0.0);
+        call(&mut network, 0, 1, 1.0);
+        call(&mut network, 0, 2, 1.0);
+        let customers = f64::from(customers);
+        assert_close(measure(&network, Throughput, 0), customers / (customers + 1.0), 0.01);
+        assert_close(measure(&network, QueueLength, 1), customers / 2.0, 0.01);
+    }
+}
+
+#[test]
+fn second_phases_without_a_limit_on_threads_fill_their_processor() {
+    let mut network = client_server(10, 0.0, 5000, &[0.001, 8.0]);
+    network.processors[1].servers = Servers::Finite(1);
+    network.processors[1].discipline = Discipline::ProcessorSharing;
+    assert_close(measure(&network, Throughput, 0), 1.0 / 8.001, 1e-3);
+}
+
+#[test]
+fn the_unit_of_time_does_not_matter_until_it_is_refused() {
+    let scaled = |unit: f64| client_server(5, 3.0 * unit, 2, &[unit, 0.5 * unit]);
+    let expected = measure(&scaled(1.0), Utilization, 1);
+    for unit in [1e-100, 1e100] {
+        assert_close(measure(&scaled(unit), Utilization, 1), expected, 1e-6);
+        let error = solve("layers", &scaled(unit * unit)).unwrap_err();
+        assert!(
+            error.status == Status::Unsupported && error.message.contains("unit of time"),
+            "{error}"
+        );
+    }
+}
+
+#[test]
 fn too_few_iterations_are_reported() {
     let error = solve("layers:max_iterations=1", &client_server(9, 5.0, 1, &[1.0])).unwrap_err();
     assert_eq!(error.status, Status::NotConverged);
-}
-
-fn random_network(seed: u64) -> LayeredNetwork {
-    let rng = &mut seeded(seed);
-    let (clients, size) = (rng.random_range(1..=3), rng.random_range(4..=10));
-    let mut network = tasks(&vec![(1, &[1.0, 0.0][..]); size]);
-    for index in 0..size {
-        let threads =
-            [1, 1, 2, 5, 20, 100][rng.random_range(0..if index < clients { 6 } else { 5 })];
-        network.tasks[index].threads = Servers::Finite(threads);
-        network.tasks[index].think = (index < clients).then(|| rng.random_range(0.0..30.0));
-        network.tasks[index].processor = rng.random_range(index / 2..=index);
-        network.processors[index].servers = Servers::Finite([1, 1, 2, 4][rng.random_range(0..4)]);
-        if rng.random_bool(0.5) {
-            network.processors[index].discipline = Discipline::ProcessorSharing;
-        }
-        for phase in &mut network.entries[index].phases[..rng.random_range(1..=2)] {
-            phase.demand = rng.random_range(0.05..2.0);
-            for entry in (index + 1).max(clients)..size {
-                if rng.random_bool(0.3) {
-                    phase.calls.push(Call {
-                        entry,
-                        count: rng.random_range(0.1..2.0),
-                        synchronous: true,
-                    });
-                }
-            }
-        }
-    }
-    network
-}
-
-#[test]
-fn random_models_converge_and_conserve_their_requests() {
-    for seed in 0..400 {
-        let network = random_network(seed);
-        let method = ["birth-death", "ab", "rf", "db"][seed as usize % 4];
-        let solution = solve(&format!("layers:multiserver={method}"), &network)
-            .unwrap_or_else(|error| panic!("seed {seed}: {error}"));
-        assert!(solution.extra.iter().all(|measure| measure.value >= 0.0), "seed {seed}");
-        let model = Model::from(network.clone());
-        let at = |kind, task| solution.measure(&model, kind, Some(task), None).unwrap();
-        let mut offered = vec![0.0; network.tasks.len()];
-        for (task, entry) in network.entries.iter().enumerate() {
-            let processor = network.tasks[task].processor;
-            let station = network.tasks.len() + processor;
-            let Servers::Finite(cores) = network.processors[processor].servers else {
-                unreachable!()
-            };
-            let service = solution.measure(&model, ServiceTime, Some(station), None).unwrap_or(0.0);
-            assert_close(
-                at(Utilization, station) * f64::from(cores),
-                at(Throughput, station) * service,
-                1e-6,
-            );
-            if network.tasks[task].think.is_none() {
-                assert_close(at(Throughput, task), offered[task], 1e-5);
-            }
-            for call in entry.phases.iter().flat_map(|phase| &phase.calls) {
-                offered[call.entry] += call.count * at(Throughput, task);
-            }
-        }
-    }
-}
-
-#[test]
-fn a_busy_caller_is_held_up_no_longer_than_the_others_work() {
-    // One customer makes short visits, with no pause, to a core that another uses for a tenth of the time.
-    let mut network = tasks(&[(1, &[0.01]), (1, &[1.0])]);
-    (network.tasks[0].think, network.tasks[1].think) = (Some(0.0), Some(9.0));
-    (network.tasks[1].processor, network.processors[0].servers) = (0, Servers::Finite(1));
-    assert_close(measure(&network, Throughput, 0), 90.0, 0.01);
 }

@@ -1,0 +1,112 @@
+//! Seeded random models.
+
+use qnlab_model::{Class, Network, Station};
+use rand::RngExt;
+
+use super::*;
+use crate::testing::seeded;
+
+/// Two or three classes of customers at up to four queues, which is a product-form network.
+fn one_layer(seed: u64) -> (LayeredNetwork, Network) {
+    let rng = &mut seeded(seed);
+    let (classes, queues) = (rng.random_range(2..=3), rng.random_range(1..=4));
+    let mut layered = tasks(&vec![(1, &[0.0][..]); classes + queues]);
+    let mut flat = Network::new(Vec::new(), Vec::new());
+    for class in 0..classes {
+        let (customers, think) = (rng.random_range(1..=15), rng.random_range(1..=100_u32));
+        layered.tasks[class].threads = Servers::Finite(customers);
+        layered.tasks[class].think = Some(think as f64);
+        flat.classes.push(Class::closed(format!("c{class}"), customers.into(), think.into()));
+    }
+    for queue in classes..classes + queues {
+        let servers = Servers::Finite([1, 1, 2, 3][rng.random_range(0..4)]);
+        (layered.tasks[queue].threads, layered.entries[queue].phases[0].demand) = (servers, 1.0);
+        let visits: Vec<u32> = (0..classes).map(|_| rng.random_range(1..=6)).collect();
+        (0..classes).for_each(|class| call(&mut layered, class, queue, visits[class] as f64));
+        let mut station =
+            Station::new(format!("q{queue}"), visits.into_iter().map(Into::into).collect());
+        station.servers = servers;
+        flat.stations.push(station);
+    }
+    (layered, flat)
+}
+
+#[test]
+fn product_form_networks_are_close_to_their_exact_solution() {
+    let mut errors = Vec::new();
+    for (layered, flat) in (0..100).map(one_layer) {
+        let exact =
+            "convolution".parse::<SolverSpec>().unwrap().solve(&flat.into(), &Context::default());
+        for (class, expected) in exact.unwrap().throughput.into_iter().enumerate() {
+            errors.push((measure(&layered, Throughput, class) / expected - 1.0).abs());
+        }
+    }
+    let (mean, worst) = (
+        errors.iter().sum::<f64>() / errors.len() as f64,
+        errors.iter().fold(0.0, |a, &b| b.max(a)),
+    );
+    assert!(mean < 0.005 && worst < 0.06, "{mean}, {worst}");
+}
+
+fn random_network(seed: u64) -> LayeredNetwork {
+    let rng = &mut seeded(seed);
+    let (clients, size) = (rng.random_range(1..=3), rng.random_range(4..=10));
+    let mut network = tasks(&vec![(1, &[1.0, 0.0][..]); size]);
+    for index in 0..size {
+        let threads =
+            [1, 1, 2, 5, 20, 100][rng.random_range(0..if index < clients { 6 } else { 5 })];
+        network.tasks[index].threads = Servers::Finite(threads);
+        network.tasks[index].think = (index < clients).then(|| rng.random_range(0.0..30.0));
+        network.tasks[index].processor = rng.random_range(index / 2..=index);
+        network.processors[index].servers = Servers::Finite([1, 1, 2, 4][rng.random_range(0..4)]);
+        if rng.random_bool(0.5) {
+            network.processors[index].discipline = Discipline::ProcessorSharing;
+        }
+        for phase in &mut network.entries[index].phases[..rng.random_range(1..=2)] {
+            phase.demand = rng.random_range(0.05..2.0);
+            for entry in (index + 1).max(clients)..size {
+                if rng.random_bool(0.3) {
+                    phase.calls.push(Call {
+                        entry,
+                        count: rng.random_range(0.1..2.0),
+                        synchronous: true,
+                    });
+                }
+            }
+        }
+    }
+    network
+}
+
+#[test]
+fn random_models_converge_and_conserve_their_requests() {
+    for seed in 0..400 {
+        let network = random_network(seed);
+        let method = ["birth-death", "ab", "rf", "db"][seed as usize % 4];
+        let solution = solve(&format!("layers:multiserver={method}"), &network)
+            .unwrap_or_else(|error| panic!("seed {seed}: {error}"));
+        assert!(solution.extra.iter().all(|measure| measure.value >= 0.0), "seed {seed}");
+        let model = Model::from(network.clone());
+        let at = |kind, task| solution.measure(&model, kind, Some(task), None).unwrap();
+        let mut offered = vec![0.0; network.tasks.len()];
+        for (task, entry) in network.entries.iter().enumerate() {
+            let processor = network.tasks[task].processor;
+            let station = network.tasks.len() + processor;
+            let Servers::Finite(cores) = network.processors[processor].servers else {
+                unreachable!()
+            };
+            let service = solution.measure(&model, ServiceTime, Some(station), None).unwrap_or(0.0);
+            assert_close(
+                at(Utilization, station) * f64::from(cores),
+                at(Throughput, station) * service,
+                1e-6,
+            );
+            if network.tasks[task].think.is_none() {
+                assert_close(at(Throughput, task), offered[task], 1e-5);
+            }
+            for call in entry.phases.iter().flat_map(|phase| &phase.calls) {
+                offered[call.entry] += call.count * at(Throughput, task);
+            }
+        }
+    }
+}
