@@ -12,6 +12,8 @@ const DEPTH: usize = 8;
 const PATIENCE: u32 = 24;
 /// The furthest that mixing may move any coordinate from the plain step.
 const REACH: f64 = 1.0;
+/// The share of a plain step that is taken, at first and after each stall.
+const DAMPINGS: [f64; 5] = [0.7, 0.4, 0.15, 0.04, 0.01];
 
 pub(super) struct Anderson {
     /// Differences of points and of residuals, combined so that the latter are orthonormal.
@@ -29,7 +31,7 @@ impl Default for Anderson {
         Self {
             history: Vec::new(),
             last: None,
-            damping: 0.7,
+            damping: DAMPINGS[0],
             plain_steps: 4,
             stalls: 0,
             least: f64::INFINITY,
@@ -105,7 +107,7 @@ impl Anderson {
         } else if self.since_least > PATIENCE {
             let stalls = self.stalls + 1;
             // The damping goes round, since a stall may come from creeping as well as from swinging.
-            let damping = [0.7, 0.4, 0.15][stalls as usize % 3];
+            let damping = DAMPINGS[stalls as usize % DAMPINGS.len()];
             *self = Self { stalls, damping, plain_steps: 20 * stalls.min(20), ..Self::default() };
         }
     }

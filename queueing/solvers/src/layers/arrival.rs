@@ -46,32 +46,45 @@ pub(super) struct Arrival {
     /// How freely a rival comes back; see `Caller`.
     pub freedom: f64,
     pub own_load: f64,
+    /// The caller's visits in the time of a mean service.
+    pub own_rate: f64,
     /// The caller's mean load on the places that rivals come from.
     pub own_crowding: f64,
 }
 
+/// What the request finds.
+pub(super) struct Found {
+    /// A. The request waits A / m mean services for them.
+    pub ahead: f64,
+    pub all_busy: f64,
+    pub relief: f64,
+}
+
 impl Arrival {
-    /// A.
-    pub fn ahead(&self, method: Method) -> f64 {
-        let found = self.waiting + self.residual * self.all_busy() * self.kappa(method);
-        rising_root(0.0, 2.0 * found, 0.0, |ahead| self.found(ahead) - found)
+    pub fn solve(&self, method: Method) -> Found {
+        let all_busy = self.all_busy() * self.kappa(method);
+        let found = self.waiting + self.residual * all_busy;
+        let ahead = rising_root(0.0, 2.0 * found, 0.0, |ahead| self.found(ahead) - found);
+        Found { ahead, all_busy, relief: self.relief(ahead) }
     }
 
     /// P(all busy), but for κ.
-    pub fn all_busy(&self) -> f64 {
+    fn all_busy(&self) -> f64 {
         (self.load / self.servers).min(1.0).powf((2.0 * (self.servers + 1.0)).sqrt() - 1.0)
     }
 
-    pub fn relief(&self, ahead: f64) -> f64 {
+    fn relief(&self, ahead: f64) -> f64 {
         // Without the caller the rivals are present less, and crowding makes them seem more numerous.
         let thinned = (ahead + self.load - self.all_busy()) / (self.waiting + self.load);
         let q = self.presence * self.freedom * thinned.min(1.0);
         let with_own = 1.0 + ahead / self.variability;
-        let dispersion = self.variability * (1.0 - q) * with_own / (1.0 + q * (with_own - q));
-        dispersion * (self.own_load / self.servers - self.own_crowding)
+        let dispersion = (1.0 - q) * with_own / (1.0 + q * (with_own - q));
+        // With variable service, a caller also comes most often while the queue happens to be short.
+        let biased = (self.variability - 1.0) * self.own_load.min(self.own_rate);
+        dispersion * ((self.own_load + biased) / self.servers - self.own_crowding)
     }
 
-    /// The inverse of `ahead`. For a negative relief it has a form that cannot fall to zero.
+    /// What is found at a random time if so many are `ahead`. For a negative relief it has a form that cannot fall to zero.
     fn found(&self, ahead: f64) -> f64 {
         let relief = self.relief(ahead);
         if relief > 0.0 { ahead * (1.0 + relief) } else { ahead / (1.0 - relief) }
@@ -111,6 +124,7 @@ fn kappa_of_equals(method: Method, servers: f64, rivals: f64, think: f64) -> f64
         presence: each * (wait + 1.0),
         freedom: 1.0,
         own_load: each,
+        own_rate: each,
         own_crowding: 0.0,
     };
     let all_busy = equal.all_busy();

@@ -22,7 +22,8 @@ impl Burst {
     pub fn back_within(self, time: f64, away: f64) -> f64 {
         let before = |other: f64| if other > 0.0 { time / (time + other) } else { 1.0 };
         let (gap, ends) = (self.gap.min(away), 1.0 - self.repeats);
-        before(gap) * (self.repeats + ends * before((away - gap) / ends))
+        let after_pause = if ends > 0.0 { ends * before((away - gap) / ends) } else { 0.0 };
+        before(gap) * (self.repeats + after_pause)
     }
 }
 

@@ -60,7 +60,8 @@ impl Crowding {
     }
 }
 
-/// Writes the crowding in each stream's own wait. A caller's like are the customers of its reference task.
+/// Writes the crowding in each stream's own wait. That is the part that is caused by the other
+/// customers of its caller's reference task, its class.
 fn at_station(
     graph: &Graph,
     servers: f64,

@@ -11,7 +11,7 @@
 //!
 //! `flows` takes the first two steps and `stations` the third. For it, `interlock` tells a request's own
 //! caller from its `rivals`, `bursts` and `crowding` say how callers come back, `arrival` says what the
-//! request finds, and `server` turns that into a wait.
+//! request finds, `turns` allows for one that is back at once, and `server` makes a wait of it.
 //!
 //! Cost: O(phases + calls) an iteration, and O(√N) more for each visit that meets N callers.
 //!
@@ -33,6 +33,7 @@ mod stations;
 mod streams;
 #[cfg(test)]
 mod tests;
+mod turns;
 
 use qnlab_model::{Model, Solution};
 
@@ -90,7 +91,8 @@ fn solve(model: &Model, options: &Options, _: &Context) -> Result<Solution, Solv
             *image = (wait / unit).ln_1p();
         }
         if image.iter().any(|value| !value.is_finite()) {
-            break;
+            let message = "a wait grew beyond the range of floating point";
+            return Err(SolveError::new(Status::NotConverged, message));
         }
         if image.iter().zip(&point).all(|(new, old)| (new - old).abs() <= stopping.tolerance) {
             if let Some(station) = overloaded {

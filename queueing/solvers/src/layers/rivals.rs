@@ -56,6 +56,10 @@ impl Rivals {
         self.freedom += work * load.min(1.0);
     }
 
+    pub fn mean_service(&self) -> f64 {
+        self.load / self.rate
+    }
+
     pub fn mean_presence(&self) -> f64 {
         (self.presence / self.work).min(1.0)
     }

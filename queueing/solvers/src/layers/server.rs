@@ -6,6 +6,7 @@ use super::{
     interlock::Interlock,
     rivals::{Mix, Rivals},
     streams::Stream,
+    turns::Turns,
 };
 use crate::multiserver::{Method, rising_root};
 
@@ -13,22 +14,27 @@ use crate::multiserver::{Method, rising_root};
 const NO_LOAD: f64 = 1e-13;
 /// E[S²] / 2 of a constant service, which is the least that there is.
 const CONSTANT: f64 = 0.5;
+/// Lets a station be exactly full, as it is with one caller who never leaves.
+const ROUNDING: f64 = 1e-12;
+/// How often the search for a shift may go four times as far.
+const WIDENINGS: i32 = 40;
 
 pub(super) struct Server<'a> {
     streams: &'a [Stream],
     servers: f64,
     is_shared: bool,
-    /// The mean of all its services.
-    mean_service: f64,
+    /// How long its queue takes to turn over: the mean stay of a request, weighted by load.
+    turnover: f64,
     method: Method,
 }
 
 impl<'a> Server<'a> {
     pub fn new(station: &Station, streams: &'a [Stream], method: Method) -> Self {
         let sum = |term: fn(&Stream) -> f64| streams.iter().map(term).sum::<f64>();
-        let mean_service = sum(|stream| stream.rate * stream.hold) / sum(|stream| stream.rate);
+        let turnover =
+            sum(|at| at.rate * at.hold * (at.wait + at.hold)) / sum(|at| at.rate * at.hold);
         let Station { servers, is_shared, .. } = *station;
-        Self { streams, servers, is_shared, mean_service, method }
+        Self { streams, servers, is_shared, turnover, method }
     }
 
     /// Writes the wait of each stream's visit.
@@ -49,11 +55,16 @@ impl<'a> Server<'a> {
             waits[stream.visit] = stream.caller.overtaking;
             if rivals.load > NO_LOAD * all.load {
                 let arrival = self.arrival(stream, own_work, &rivals);
-                let ahead = arrival.ahead(self.method);
-                let wait = self.wait(stream, &rivals, &arrival, ahead);
-                waits[stream.visit] += wait.min(self.longest_wait(stream, &arrival));
-                let seen =
-                    (rivals.work / all.work).min(1.0) / (1.0 + arrival.relief(ahead).max(0.0));
+                let found = arrival.solve(self.method);
+                waits[stream.visit] += if self.is_shared {
+                    stream.hold * found.ahead / self.servers
+                } else {
+                    let size = rivals.mean_service();
+                    let own = stream.previous_hold() / size;
+                    let turns = Turns::new(&arrival, &found, rivals.prompt / rivals.load);
+                    size * turns.wait(self.promptness(stream), own)
+                };
+                let seen = (rivals.work / all.work).min(1.0) / (1.0 + found.relief.max(0.0));
                 gain += stream.rate * stream.hold / all.load * seen / self.servers;
             }
         }
@@ -65,15 +76,20 @@ impl<'a> Server<'a> {
         if self.is_shared { 1.0 } else { stream.hold }
     }
 
+    /// What a request waits for each unit of that which it finds.
+    fn stretch(&self, stream: &Stream) -> f64 {
+        if self.is_shared { stream.hold } else { 1.0 }
+    }
+
     fn arrival(&self, stream: &Stream, own_work: f64, rivals: &Rivals) -> Arrival {
         let (size, variability) = if self.is_shared {
             (1.0, 1.0)
         } else {
-            let size = rivals.load / rivals.rate;
+            let size = rivals.mean_service();
             (size, (rivals.residual / rivals.load / size).max(CONSTANT))
         };
         let (presence, freedom) = (rivals.mean_presence(), rivals.mean_freedom());
-        // The share of the rivals' time away that the caller spends crowding its like.
+        // How much the caller crowds its own class elsewhere, as a share of the rivals' time away.
         let (crowded, away) = (1.0 - stream.caller.freedom, 1.0 - presence * freedom);
         let crowded = crowded / away.max(crowded).max(f64::MIN_POSITIVE);
         Arrival {
@@ -86,39 +102,14 @@ impl<'a> Server<'a> {
             presence,
             freedom,
             own_load: stream.caller.load,
+            own_rate: stream.caller.rate * size,
             own_crowding: crowded * (own_work / rivals.work).min(1.0),
         }
     }
 
-    fn wait(&self, stream: &Stream, rivals: &Rivals, arrival: &Arrival, ahead: f64) -> f64 {
-        if self.is_shared {
-            return stream.hold * ahead / self.servers;
-        }
-        // `ahead` is for a caller as prompt as its rivals, and with their service. One that is less prompt
-        // meets more of their variability.
-        let (size, busy) = (rivals.load / rivals.rate, arrival.all_busy());
-        let prompt = self.promptness(stream);
-        let variable = (rivals.prompt / rivals.load - prompt) * busy * (arrival.variability - 1.0);
-        // A prompt caller finds what came in during its last visit. Each unit by which that visit is longer
-        // lets in `refill` more, which lengthens the next visit in turn.
-        let refill = prompt * busy * (1.0 - arrival.presence * arrival.freedom);
-        let longer = stream.previous_hold() / size - 1.0;
-        let ahead = ahead + (variable + refill * longer) / (1.0 - refill).max(f64::EPSILON);
-        ahead.max(0.0) * size / self.servers
-    }
-
-    /// At a single server a caller waits only while it works for others, however often it comes. The bound
-    /// is lifted as they grow many, since it would turn a tiny error in their load into a large one in the wait.
-    fn longest_wait(&self, stream: &Stream, arrival: &Arrival) -> f64 {
-        if self.servers > 1.0 {
-            return f64::INFINITY;
-        }
-        arrival.load * (arrival.load + arrival.waiting).max(1.0) / self.elasticity(stream)
-    }
-
     /// The chance that a stream's caller is back before the queue that it left has turned over.
     fn promptness(&self, stream: &Stream) -> f64 {
-        stream.back_within(stream.wait + self.mean_service)
+        stream.back_within(self.turnover)
     }
 
     /// The relative loss of a stream's rate for each unit of time added to its wait; 0 if it is open.
@@ -132,29 +123,35 @@ impl<'a> Server<'a> {
     /// to rest. The shift is also enough to keep the load within the servers' capacity.
     fn settle(&self, gain: f64, waits: &mut [f64]) {
         let sum = |term: &dyn Fn(&Stream) -> f64| self.streams.iter().map(term).sum::<f64>();
-        let stretch = |stream: &Stream| if self.is_shared { stream.hold } else { 1.0 };
-        let shifted =
-            |stream: &Stream, wait: f64, shift: f64| (wait + shift * stretch(stream)).max(0.0);
         let before = sum(&|at| at.rate * (at.wait + at.hold) * self.size(at));
-        let unit =
-            sum(&|at| at.rate * (at.hold + waits[at.visit])) / sum(&|at| at.rate * stretch(at));
+        let unit = sum(&|at| at.rate * (at.hold + waits[at.visit]))
+            / sum(&|at| at.rate * self.stretch(at));
+        // Both of its parts rise with the shift, and it is negative until both conditions hold.
         let slack = |shift: f64| {
-            let (mut work, mut busy) = (0.0, 0.0);
-            for stream in self.streams {
-                let wait = shifted(stream, waits[stream.visit], shift);
-                let slowing = 1.0 + self.elasticity(stream) * (wait - stream.wait);
-                let rate = stream.rate / slowing.max(1e-12);
-                work += rate * (wait + stream.hold) * self.size(stream);
-                busy += rate * stream.hold;
-            }
-            // The margin lets a station be exactly full, as it is with one caller who never leaves.
-            ((shift - gain * (work - before)) / unit).min(1.0 + 1e-12 - busy / self.servers)
+            let (work, busy) = self.work_and_load(waits, shift);
+            let beyond_rest = (shift - gain * (work - before)) / unit;
+            beyond_rest.min(1.0 + ROUNDING - busy / self.servers)
         };
         let is_short = slack(0.0) < 0.0;
-        let mut ends =
-            (0..40).map(|power| 4.0_f64.powi(power) * if is_short { unit } else { -unit });
+        let first = if is_short { unit } else { -unit };
+        let mut ends = (0..WIDENINGS).map(|widening| first * 4.0_f64.powi(widening));
         let Some(end) = ends.find(|&end| (slack(end) < 0.0) != is_short) else { return };
         let shift = rising_root(end.min(0.0), end.max(0.0), 1e-14 * unit, slack);
-        self.streams.iter().for_each(|at| waits[at.visit] = shifted(at, waits[at.visit], shift));
+        for stream in self.streams {
+            waits[stream.visit] = (waits[stream.visit] + shift * self.stretch(stream)).max(0.0);
+        }
+    }
+
+    /// What the station would hold if the callers slowed down to suit these waits, plus a shift.
+    fn work_and_load(&self, waits: &[f64], shift: f64) -> (f64, f64) {
+        let (mut work, mut load) = (0.0, 0.0);
+        for stream in self.streams {
+            let wait = (waits[stream.visit] + shift * self.stretch(stream)).max(0.0);
+            let slowing = 1.0 + self.elasticity(stream) * (wait - stream.wait);
+            let rate = stream.rate / slowing.max(ROUNDING);
+            work += rate * (wait + stream.hold) * self.size(stream);
+            load += rate * stream.hold;
+        }
+        (work, load)
     }
 }

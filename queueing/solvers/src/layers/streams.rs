@@ -131,15 +131,15 @@ pub(super) fn follow_callers(
         stream.caller.overtaking = stream.of_previous(overrunning, overrun(stream));
         let caller = &mut stream.caller;
         caller.presence = (caller.presence - overrunning).clamp(0.0, 1.0);
-        // Each task that it holds has a say in proportion to what it hides.
-        let (mut says, mut freedom) = (0.0, 0.0);
+        // Each task that it holds is weighted by the requests that it hides.
+        let (mut weights, mut freedom) = (0.0, 0.0);
         for holder in sums.holders(stream.visit) {
             let [rate, _, here] = holder.amounts;
             let threads = graph.stations[holder.task].servers;
             let elsewhere = (crowding.of_task[holder.task] - here).max(0.0) / threads;
-            says += holder.hides * rate;
+            weights += holder.hides * rate;
             freedom += holder.hides * rate / (1.0 + elsewhere);
         }
-        caller.freedom = if says > 0.0 { freedom / says } else { 1.0 };
+        caller.freedom = if weights > 0.0 { freedom / weights } else { 1.0 };
     }
 }

@@ -65,3 +65,30 @@ fn a_request_that_takes_no_time_still_waits_its_turn() {
     network.tasks[0].think = Some(0.001);
     assert_close(measure(&network, Throughput, 0), 1.0 / 80.0, 0.05);
 }
+
+#[test]
+fn many_short_calls_beside_long_jobs_are_near_simulation() {
+    for (calls, threads, is_open) in
+        [(10.0, 1, true), (10.0, 1, false), (100.0, 1, false), (30.0, 2, false)]
+    {
+        let mut network = poller_and_crowd(0.5 / calls, 3.0);
+        network.entries[0].phases[0].calls[0].count = calls;
+        (network.tasks[0].think, network.tasks[1].threads) = (Some(1.0), Servers::Finite(threads));
+        let (customers, think) = if is_open { (2000, 10_000.0) } else { (2 * threads, 3.0) };
+        (network.tasks[2].threads, network.tasks[2].think) =
+            (Servers::Finite(customers), Some(think));
+        let simulated = solve("sim:precision=0.03,measures=throughput", &network).unwrap();
+        let expected =
+            simulated.measure(&network.clone().into(), Throughput, Some(0), None).unwrap();
+        assert_close(measure(&network, Throughput, 0), expected, 0.35);
+    }
+}
+
+#[test]
+fn a_caller_who_never_pauses_waits_for_what_arrives_during_its_own_stay() {
+    // Among Poisson arrivals of load ρ it gets all the rest of the server, so W = ρ S / (1 − ρ).
+    for own in [0.01, 1.0, 30.0] {
+        let wait = 1.0 / measure(&poller_and_crowd(own, 1.0), Throughput, 0) - own;
+        assert_close(wait, own, 0.01);
+    }
+}
