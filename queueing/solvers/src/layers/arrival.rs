@@ -24,6 +24,9 @@
 //!
 //! which is exact for one rival, for Poisson arrivals and at saturation. Variable service acts like larger
 //! jobs. Last, κ makes all this exact, or agree with the multiserver method, for equal callers in M/M/m//N.
+//!
+//! Source: the power of the load is that of H. Sakasegawa, "An approximation formula Lq ≃ α ρ^β / (1 − ρ)",
+//! Annals of the Institute of Statistical Mathematics 29, 1977.
 
 use crate::multiserver::{Method, rising_root};
 

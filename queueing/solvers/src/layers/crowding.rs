@@ -9,8 +9,7 @@
 //! X dW/dX = f W (√(2 (m + 1)) − 2 + 1 / (1 − U))
 //! ```
 //!
-//! Source: this is the slope of the M/M/m wait in H. Sakasegawa, "An approximation formula Lq ≃ α ρ^β /
-//! (1 − ρ)", Annals of the Institute of Statistical Mathematics 29, 1977.
+//! That is the slope of the M/M/m wait in the form that [`arrival`](super::arrival) uses.
 
 use super::{
     flows::Flows,
