@@ -30,7 +30,6 @@ use crate::level::Level;
 use crate::process::{Label, Process, Ratio};
 use crate::random::{Stream, Streams};
 use crate::sharing::SharedServer;
-use crate::trend::Trend;
 
 const MAX_CUSTOMERS: usize = 5_000_000;
 /// More steps than this at one instant, beyond those that start the customers, are a loop without end.
@@ -173,7 +172,7 @@ impl Process for LayeredProcess<'_> {
     }
 
     fn is_growing(&self) -> bool {
-        self.watch.trends.iter().any(Trend::is_growing)
+        self.watch.trends.is_growing()
     }
 
     fn run_slice(&mut self, events: u64, ratios: &mut [Ratio]) -> Result<u64, SimError> {

@@ -3,7 +3,7 @@
 use super::LayeredProcess;
 use super::plan::EntryPlan;
 use crate::SimError;
-use crate::trend::Trend;
+use crate::trend::Trends;
 
 /// How many requests there may be that no customer waits for, and how many of the others.
 const MAX_OPEN_REQUESTS: usize = 2_000_000;
@@ -15,9 +15,8 @@ pub(super) struct Watch {
     population: usize,
     /// The shortest mean slice or pause of a phase, and its entry.
     finest: Option<(f64, usize)>,
-    next_doubling: u64,
     /// Of the tasks, then the processors.
-    pub trends: Vec<Trend>,
+    pub trends: Trends,
 }
 
 impl Watch {
@@ -32,8 +31,7 @@ impl Watch {
             events: 0,
             population,
             finest: means.min_by(|a, b| a.0.total_cmp(&b.0)),
-            next_doubling: 0,
-            trends: vec![Trend::default(); tasks + processors],
+            trends: Trends::new(tasks + processors, population),
         }
     }
 }
@@ -49,19 +47,10 @@ impl LayeredProcess<'_> {
                 self.now, self.network.entries[entry].name
             )));
         }
-        let has_doubled = self.watch.events >= self.watch.next_doubling;
-        if has_doubled {
-            self.watch.next_doubling = 2 * self.watch.events;
-        }
-        for place in 0..self.watch.trends.len() {
-            let backlog = self.backlog(place);
-            let trend = &mut self.watch.trends[place];
-            trend.sample(backlog);
-            if has_doubled && trend.shows_overload(backlog, self.watch.population) {
-                return Err(self.overloaded(place));
-            }
-        }
-        Ok(())
+        let mut trends = std::mem::take(&mut self.watch.trends);
+        let overloaded = trends.note(self.watch.events, |place| self.backlog(place));
+        self.watch.trends = trends;
+        overloaded.map_or(Ok(()), |place| Err(self.overloaded(place)))
     }
 
     fn backlog(&self, place: usize) -> usize {
@@ -89,7 +78,7 @@ impl LayeredProcess<'_> {
     /// Why there is no room for another request to `entry`.
     #[cold]
     pub(super) fn overflow(&self, entry: usize) -> SimError {
-        match (0..self.watch.trends.len()).max_by_key(|&place| self.backlog(place)) {
+        match (0..self.pools.len() + self.hosts.len()).max_by_key(|&place| self.backlog(place)) {
             Some(place) if self.backlog(place) > self.watch.population + MAX_OPEN_REQUESTS / 20 => {
                 self.overloaded(place)
             }

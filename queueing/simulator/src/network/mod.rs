@@ -37,7 +37,6 @@ use self::watch::Watch;
 use crate::SimError;
 use crate::process::{Label, Process, Ratio};
 use crate::random::{Choice, Sampler, Stream};
-use crate::trend::Trend;
 
 /// What a timer of the calendar stands for.
 #[derive(Clone, Copy)]
@@ -189,7 +188,7 @@ impl Process for NetworkProcess {
     }
 
     fn is_growing(&self) -> bool {
-        self.watch.trends.iter().any(Trend::is_growing)
+        self.watch.trends.is_growing()
     }
 
     fn run_slice(&mut self, events: u64, ratios: &mut [Ratio]) -> Result<u64, SimError> {

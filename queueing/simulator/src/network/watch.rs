@@ -2,7 +2,7 @@
 
 use super::{NetworkProcess, Site};
 use crate::SimError;
-use crate::trend::Trend;
+use crate::trend::Trends;
 
 /// How many jobs and tasks there may be beyond the closed population.
 const MAX_OPEN_JOBS: usize = 2_000_000;
@@ -17,15 +17,14 @@ pub(super) struct Watch {
     /// The count of events at the last check, and at the next.
     checked: u64,
     pub next_check: u64,
-    next_doubling: u64,
     /// The latest time that a check has seen, and the count of events when one first did.
     progress: (f64, u64),
-    pub trends: Vec<Trend>,
+    pub trends: Trends,
 }
 
 impl Watch {
     pub fn new(population: usize, places: usize, finest: Option<(f64, usize)>) -> Self {
-        let trends = vec![Trend::default(); places];
+        let trends = Trends::new(places, population);
         Self {
             most_jobs: population + MAX_OPEN_JOBS,
             population,
@@ -72,19 +71,10 @@ impl NetworkProcess {
         if self.sources.is_empty() {
             return Ok(());
         }
-        let has_doubled = events >= self.watch.next_doubling;
-        if has_doubled {
-            self.watch.next_doubling = 2 * events;
-        }
-        for place in 0..self.names.len() {
-            let backlog = self.backlog(place);
-            let trend = &mut self.watch.trends[place];
-            trend.sample(backlog);
-            if has_doubled && trend.shows_overload(backlog, self.watch.population) {
-                return Err(self.overloaded(place));
-            }
-        }
-        Ok(())
+        let mut trends = std::mem::take(&mut self.watch.trends);
+        let overloaded = trends.note(events, |place| self.backlog(place));
+        self.watch.trends = trends;
+        overloaded.map_or(Ok(()), |place| Err(self.overloaded(place)))
     }
 
     fn backlog(&self, place: usize) -> usize {
