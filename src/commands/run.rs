@@ -164,7 +164,7 @@ fn open_folder(out: &Path, experiment: Experiment, args: &Args) -> Result<Result
     tell(format_args!("{name}: {scope}, {}{resumed}", show::count(jobs, "job")));
     if folder.has_other_builds() {
         tell(
-            "warning: earlier rows are from another build of the solvers; for comparable timings use a new --out",
+            "warning: earlier rows are from another build of the solvers; for comparable answers and timings use a new --out",
         );
     }
     if folder.shelved_rows() > 0 {

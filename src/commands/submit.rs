@@ -108,7 +108,7 @@ fn introduce(experiment: &Experiment, status: &ExperimentStatus) {
     ));
     if status.has_other_builds {
         tell(
-            "warning: earlier rows are from another build of the solvers; for comparable timings use a new name",
+            "warning: earlier rows are from another build of the solvers; for comparable answers and timings use a new name",
         );
     }
 }
