@@ -7,7 +7,7 @@
 //! ```
 //!
 //! But by the arrival theorem it finds the station as it would be without its caller, where the others
-//! too wait less. In a product-form network, the A jobs that are then ahead satisfy exactly
+//! too wait less. In a product-form network of single servers, the A jobs then ahead satisfy exactly
 //!
 //! ```text
 //! found = A + (the caller's load here) Var(n) + Σ (its load elsewhere) Cov(n, the queue there)
