@@ -1,6 +1,7 @@
 //! Model files, with one module for each format.
 
 mod convert;
+mod detect;
 mod jmva;
 mod jsim;
 mod lqn;
@@ -20,21 +21,8 @@ pub use convert::{ConvertError, Converted};
 
 use crate::{
     InputError, Model, Setting, SweepKey,
-    input::{Text, read_bytes, suggest, xml::undo_declared_encoding},
+    input::{Text, read_bytes, xml::undo_declared_encoding},
 };
-
-type Reader = fn(&Text) -> Result<ModelFile, InputError>;
-
-/// Each extension, and the function that reads it into a valid model.
-const FORMATS: &[(&str, Reader)] = &[
-    ("toml", toml::read),
-    ("qn", qn::read),
-    ("jmva", jmva::read),
-    ("jsimg", jsim::read),
-    ("jsimw", jsim::read),
-    ("lqn", lqn::read),
-    ("lqnx", lqnx::read),
-];
 
 /// What a model file holds.
 #[derive(Clone, Debug, PartialEq)]
@@ -49,7 +37,7 @@ pub struct ModelFile {
 }
 
 impl ModelFile {
-    /// Reads a file in the format that its extension names, and the traces that it names.
+    /// Reads a file in the format that its extension or its content shows, and the traces that it names.
     pub fn read(path: &Path) -> Result<Self, InputError> {
         let name = path.display().to_string();
         let mut file = Self::parse(&name, &read_bytes(path)?)?;
@@ -58,16 +46,10 @@ impl ModelFile {
         Ok(file)
     }
 
-    /// Reads the bytes of a file called `name`, in the format that its extension names. Its traces
-    /// are left for [`load_traces`](Self::load_traces).
+    /// Reads the bytes of a file called `name`, in the format that its extension or its content
+    /// shows. Its traces are left for [`load_traces`](Self::load_traces).
     pub fn parse(name: &str, bytes: &[u8]) -> Result<Self, InputError> {
-        let extension = Path::new(name).extension().unwrap_or_default().to_string_lossy();
-        let format = FORMATS.iter().find(|(known, _)| known.eq_ignore_ascii_case(&extension));
-        let Some((_, read)) = format else {
-            let hint = suggest(&extension, FORMATS.iter().map(|&(known, _)| known));
-            let cause = format!("the extension does not name a model format; {hint}");
-            return Err(InputError::in_file(name, cause));
-        };
+        let read = detect::reader(name)?;
         let text = Text::decode(name, &undo_declared_encoding(name, bytes)?)?;
         let mut file = read(&text)?;
         if let Model::Layered(network) = &mut file.model {

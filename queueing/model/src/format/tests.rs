@@ -127,3 +127,25 @@ fn bad_qn_is_located() {
 fn an_unknown_extension_is_refused() {
     assert!(parsed("m.tml", TOML).unwrap_err().ends_with("did you mean `toml`?"));
 }
+
+#[test]
+fn content_tells_the_format_where_the_extension_does_not() {
+    let lqnx = "<!-- <model> -->\n<lqn-model><processor name='p'><task name='t' scheduling='ref'>\
+                <entry name='e'><entry-phase-activities><activity phase='1' host-demand-mean='1'/>\
+                </entry-phase-activities></entry></task></processor></lqn-model>";
+    for (own, text) in [
+        ("m.lqn", include_str!("lqn/shop.lqn")),
+        ("m.lqnx", lqnx),
+        ("m.jmva", include_str!("jmva/shop.jmva")),
+        ("m.jsimg", include_str!("jsim/clinic.jsimg")),
+        ("m.toml", TOML),
+        ("m.qn", QN),
+    ] {
+        let model = parsed(own, text).unwrap();
+        for name in ["m.in", "m.xlqn", "m.XML", "m.lqxo"] {
+            assert_eq!(parsed(name, text).as_ref(), Ok(&model), "{own} as {name}");
+        }
+    }
+    let error = parsed("pom.xml", "\n<project/>").unwrap_err();
+    assert!(error.starts_with("pom.xml:2: project: this XML is not a model"), "{error}");
+}

@@ -70,9 +70,13 @@ impl<'a> Xml<'a> {
         Ok(Self { text, skipped, document })
     }
 
+    pub fn outermost(&self) -> Element<'_> {
+        Element { xml: self, node: self.document.root_element() }
+    }
+
     /// The outermost element, which must have this name.
     pub fn root(&self, name: &str) -> Result<Element<'_>, InputError> {
-        let root = Element { xml: self, node: self.document.root_element() };
+        let root = self.outermost();
         if root.name() != name {
             return Err(root.error(format_args!("the outermost element must be `{name}`")));
         }
