@@ -1,4 +1,4 @@
-//! `qnlab convert`, and JMVA files in `solve` and in experiments.
+//! `qnlab convert`, and other programs' files in `solve` and in experiments.
 
 use std::{fs, path::Path, process::Command};
 
@@ -53,4 +53,35 @@ fn a_what_if_gives_the_cases_of_an_experiment_and_is_not_converted() {
     for (found, expected) in column(&results, "throughput").into_iter().zip([0.5, 1.7]) {
         assert!((found - expected).abs() < 1e-12, "{found}");
     }
+}
+
+#[test]
+fn a_what_if_that_is_not_supported_does_not_stop_a_conversion() {
+    let folder = tempfile::tempdir().unwrap();
+    let folder = folder.path();
+    fs::write(folder.join("m.toml"), MULTISERVER).unwrap();
+    let jmva = qnlab(folder, "convert m.toml --to jmva").1;
+    let what_if = "<whatIf type='Think Time' values='1;2'/></model>";
+    fs::write(folder.join("m.jmva"), jmva.replace("</model>", what_if)).unwrap();
+    let (code, stdout, stderr) = qnlab(folder, "convert m.jmva --to jmva");
+    assert_eq!((code, stdout), (0, jmva));
+    assert!(stderr.contains("`Think Time` is not supported"), "{stderr}");
+    assert_eq!(qnlab(folder, "solve m.jmva").0, 2);
+}
+
+#[test]
+fn every_command_tells_a_format_by_content_and_shows_its_readers_warnings() {
+    let folder = tempfile::tempdir().unwrap();
+    let folder = folder.path();
+    let model =
+        "#pragma mva=exact-mva\nP 1 p cpu f -1 T 1 t users r work -1 cpu -1 E 1 s work 4 -1 -1";
+    fs::write(folder.join("m.in"), model).unwrap();
+    let experiment = "name = 'e'\nsolvers = ['auto']\n[[cases]]\nkind = 'model'\nfile = '*.in'";
+    fs::write(folder.join("e.toml"), experiment).unwrap();
+    for command in ["solve m.in", "convert m.in --to lqn", "check e.toml", "run e.toml --out out"] {
+        let (code, _, stderr) = qnlab(folder, command);
+        assert!(code == 0 && stderr.contains("warning: m.in: pragma `mva`"), "{command}: {stderr}");
+    }
+    let results = fs::read_to_string(folder.join("out/results.csv")).unwrap();
+    assert_eq!(column(&results, "throughput"), [0.25]);
 }

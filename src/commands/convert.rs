@@ -32,24 +32,20 @@ enum Format {
 
 pub fn run(args: Args) -> Result<(), CliError> {
     let path = args.model.display();
-    let file = ModelFile::read(&args.model).map_err(CliError::bad_input)?;
+    let file = ModelFile::read_despite_sweep(&args.model).map_err(CliError::bad_input)?;
     for warning in &file.warnings {
         tell(format_args!("warning: {warning}"));
     }
     let is_layered = file.model.as_layered().is_some();
     let parts = |Converted { text, warnings, .. }| (text, warnings);
     let (text, mut warnings) = match args.to {
-        Format::Lqn if !is_layered => {
-            return Err(CliError::bad_input(format_args!(
-                "{path}: `lqn` holds only layered models"
-            )));
-        }
         Format::Toml if is_layered => {
             return Err(CliError::bad_input(format_args!(
                 "{path}: a layered model has no TOML form; use `--to lqn`"
             )));
         }
-        Format::Toml | Format::Lqn => Ok((file.model.to_toml(), Vec::new())),
+        Format::Toml => Ok((file.model.to_toml(), Vec::new())),
+        Format::Lqn => file.model.to_lqn().map(parts),
         Format::Jmva => file.model.to_jmva().map(parts),
         Format::Qn => file.model.to_qn().map(parts),
     }

@@ -1,7 +1,7 @@
 //! What solvers may take for granted about a model.
 
 mod distribution;
-mod paths;
+pub(crate) mod paths;
 mod routed;
 
 use std::collections::HashSet;

@@ -34,13 +34,31 @@ pub struct ModelFile {
     pub warnings: Vec<String>,
     /// The settings of each case of a sweep that the file stores; empty if it stores none.
     pub stored_sweep: Vec<Vec<Setting>>,
+    /// Why the sweep that the file stores cannot be run.
+    sweep_fault: Option<InputError>,
 }
 
 impl ModelFile {
     /// Reads a file in the format that its extension or its content shows, and the traces that it names.
     pub fn read(path: &Path) -> Result<Self, InputError> {
+        Self::read_with(path, Self::parse)
+    }
+
+    /// As [`read`](Self::read), for one who will not run the stored sweep: if that is not supported,
+    /// it gives a warning and no cases in place of an error.
+    pub fn read_despite_sweep(path: &Path) -> Result<Self, InputError> {
+        let mut file = Self::read_with(path, Self::parse_despite_sweep)?;
+        let fault = file.sweep_fault.take();
+        file.warnings.extend(fault.map(|fault| format!("{fault}; the stored sweep is left out")));
+        Ok(file)
+    }
+
+    fn read_with(
+        path: &Path,
+        parse: fn(&str, &[u8]) -> Result<Self, InputError>,
+    ) -> Result<Self, InputError> {
         let name = path.display().to_string();
-        let mut file = Self::parse(&name, &read_bytes(path)?)?;
+        let mut file = parse(&name, &read_bytes(path)?)?;
         let folder = path.parent().unwrap_or(path);
         file.load_traces(&name, |trace| read_bytes(&folder.join(trace)))?;
         Ok(file)
@@ -49,6 +67,11 @@ impl ModelFile {
     /// Reads the bytes of a file called `name`, in the format that its extension or its content
     /// shows. Its traces are left for [`load_traces`](Self::load_traces).
     pub fn parse(name: &str, bytes: &[u8]) -> Result<Self, InputError> {
+        let mut file = Self::parse_despite_sweep(name, bytes)?;
+        file.sweep_fault.take().map_or(Ok(file), Err)
+    }
+
+    fn parse_despite_sweep(name: &str, bytes: &[u8]) -> Result<Self, InputError> {
         let read = detect::reader(name)?;
         let text = Text::decode(name, &undo_declared_encoding(name, bytes)?)?;
         let mut file = read(&text)?;
@@ -78,6 +101,15 @@ impl ModelFile {
     }
 
     fn plain(model: Model) -> Self {
-        Self { model, warnings: Vec::new(), stored_sweep: Vec::new() }
+        Self::swept(model, Vec::new(), Ok(Vec::new()))
+    }
+
+    fn swept(
+        model: Model,
+        warnings: Vec<String>,
+        sweep: Result<Vec<Vec<Setting>>, InputError>,
+    ) -> Self {
+        let sweep_fault = sweep.as_ref().err().cloned();
+        Self { model, warnings, stored_sweep: sweep.unwrap_or_default(), sweep_fault }
     }
 }

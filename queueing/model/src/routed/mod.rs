@@ -57,6 +57,7 @@ pub struct Region {
     pub capacity: Option<u64>,
     /// Per class: the most jobs of it.
     pub class_capacity: Vec<Option<u64>>,
-    /// Per class: whether a job that finds no room is lost. Otherwise it waits outside, in order of arrival.
+    /// Per class: whether a job that finds no room is lost. Otherwise it waits outside, and is admitted
+    /// by priority and then in order of arrival.
     pub drops: Vec<bool>,
 }

@@ -10,11 +10,11 @@ use crate::{
 };
 
 /// A job of a class, as it enters or leaves a node.
-#[derive(Clone, Copy)]
-struct Step {
-    node: usize,
-    class: usize,
-    leaving: bool,
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Step {
+    pub node: usize,
+    pub class: usize,
+    pub leaving: bool,
 }
 
 pub(super) fn check_paths(network: &RoutedNetwork) -> Result<(), ModelError> {
@@ -68,7 +68,7 @@ pub(super) fn check_paths(network: &RoutedNetwork) -> Result<(), ModelError> {
     }
 }
 
-fn starts(network: &RoutedNetwork) -> Vec<Step> {
+pub(crate) fn starts(network: &RoutedNetwork) -> Vec<Step> {
     let mut starts = Vec::new();
     for (class, definition) in network.classes.iter().enumerate() {
         if let Some(cycle) = definition.cycle.as_ref().filter(|cycle| cycle.population > 0) {
@@ -84,7 +84,7 @@ fn starts(network: &RoutedNetwork) -> Vec<Step> {
     starts
 }
 
-fn next_steps(network: &RoutedNetwork, step: Step) -> Vec<Step> {
+pub(crate) fn next_steps(network: &RoutedNetwork, step: Step) -> Vec<Step> {
     let (node, class) = (&network.nodes[step.node], step.class);
     let leave = |class| Step { class, leaving: true, ..step };
     let enter = |node, class| Step { node, class, leaving: false };

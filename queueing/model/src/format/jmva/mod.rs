@@ -69,12 +69,12 @@ pub(super) fn read(text: &Text) -> Result<ModelFile, InputError> {
     if station_elements[0].instruction(MARK) == Some("think") {
         restore_think_times(&mut network);
     }
-    let stored_sweep = match root.optional_child("whatIf")? {
-        Some(element) => what_if::read(element, &network, &mut warnings)?,
-        None => Vec::new(),
-    };
+    let sweep = root.optional_child("whatIf").and_then(|found| match found {
+        Some(element) => what_if::read(element, &network, &mut warnings),
+        None => Ok(Vec::new()),
+    });
     let warnings = warnings.0.into_iter().map(|(_, message)| message).collect();
-    Ok(ModelFile { model: network.into(), warnings, stored_sweep })
+    Ok(ModelFile::swept(network.into(), warnings, sweep))
 }
 
 /// The children of an element that may announce their `number`.

@@ -7,6 +7,7 @@ use super::{
         probability, signed, text, unsupported,
     },
     station::Queue,
+    warn,
 };
 use crate::{
     input::xml::Element,
@@ -91,13 +92,24 @@ fn read_counts(array: Element) -> Result<Vec<(u32, f64)>> {
     Ok(counts)
 }
 
-pub(super) fn read_join(section: Element, layout: &Layout) -> Result<NodeKind> {
+pub(super) fn read_join(
+    section: Element,
+    layout: &Layout,
+    warnings: &mut Vec<String>,
+) -> Result<NodeKind> {
     let Some(strategies) = Parameters::of(section, &["JoinStrategy"])?.optional("JoinStrategy")
     else {
         return Ok(NodeKind::Join(vec![Join::All; layout.classes.len()]));
     };
     let read = |_, strategy| match kind(strategy) {
-        "NormalJoin" => Ok(Join::All),
+        "NormalJoin" => {
+            if items(strategy)?.into_iter().any(|tasks| signed(tasks).is_ok_and(|n| n > 0.0)) {
+                let message = "a standard join waits for all tasks, here and in JSIM's editor; \
+                               JSIM's engine, run on this file, takes its number as a quorum";
+                warn(warnings, strategy, message);
+            }
+            Ok(Join::All)
+        }
         "PartialJoin" => {
             let [required] = arguments(strategy)?;
             Ok(if signed(required)? == -1.0 { Join::All } else { Join::Quorum(count(required)?) })

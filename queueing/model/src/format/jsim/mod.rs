@@ -1,6 +1,8 @@
 //! `.jsimg` and `.jsimw`, the model files of JSIM, the simulator of Java Modelling Tools (JMT).
 
+mod conventions;
 mod distribution;
+mod flow;
 mod fork_join;
 mod formula;
 mod load_dependent;
@@ -15,14 +17,16 @@ mod what_if;
 
 use std::collections::{HashMap, HashSet};
 
+use flow::Flow;
+
 use super::ModelFile;
 use crate::{
-    InputError, Model,
+    InputError, Model, Setting, SweepKey,
     input::{
         Text, suggest,
         xml::{Element, Xml},
     },
-    routed::{Cycle, RoutedClass, RoutedNetwork},
+    routed::{Cycle, RoutedClass, RoutedNetwork, Routing},
     validate::{Part, check_routed, check_size},
 };
 
@@ -130,11 +134,14 @@ pub(super) fn read(text: &Text) -> Result<ModelFile> {
 
     let mut warnings = Vec::new();
     let mut network = RoutedNetwork::default();
+    let mut disabled = Vec::new();
     for &element in &classes {
         network.classes.push(read_class(element, &layout)?);
     }
     for (index, &element) in nodes.iter().enumerate() {
-        network.nodes.push(node::read(element, index, &layout, &mut warnings)?);
+        let (node, classes) = node::read(element, index, &layout, &mut warnings)?;
+        network.nodes.push(node);
+        disabled.extend(classes.into_iter().map(|class| (index, class)));
     }
     for &element in &regions {
         network.regions.push(region::read(element, &layout)?);
@@ -150,11 +157,43 @@ pub(super) fn read(text: &Text) -> Result<ModelFile> {
         };
         place.unwrap_or(&sim).error(error)
     })?;
-    let stored_sweep = match drawing.map(|found| found.optional_child("parametric")).transpose()? {
-        Some(Some(element)) => what_if::read(element, &network, &layout)?,
-        _ => Vec::new(),
+    let sweep = match drawing.map(|found| found.optional_child("parametric")).transpose()? {
+        Some(Some(element)) => what_if::read(element, &network, &layout, &mut warnings),
+        _ => Ok(Vec::new()),
     };
-    Ok(ModelFile { model: Model::Routed(network), warnings, stored_sweep })
+
+    let first_case = sweep.iter().flatten().next().map_or(&[][..], Vec::as_slice);
+    let flow = Flow::new(&network, &swept_populations(first_case, &network));
+    for (node, difference) in conventions::differences(&flow) {
+        warnings.push(nodes[node].error(difference).to_string());
+    }
+    let (visited, unvisited): (Vec<_>, Vec<_>) =
+        disabled.into_iter().partition(|&(node, class)| flow.visitors[node].contains(&class));
+    if let Some(&(node, class)) = visited.first() {
+        let (name, class) = (layout.nodes.in_order[node], layout.classes.in_order[class]);
+        let message = format_args!(
+            "class `{class}` comes to `{name}`, where its service is disabled; as in JSIM, it takes \
+             no time there"
+        );
+        warnings.push(nodes[node].error(message).to_string());
+    }
+    // A model's rows are found by its content, which must stay as it was stored.
+    for (node, class) in unvisited {
+        network.nodes[node].routing[class] = Routing::default();
+    }
+    Ok(ModelFile::swept(Model::Routed(network), warnings, sweep))
+}
+
+/// Per class: whether a what-if with this case changes its population.
+fn swept_populations(case: &[Setting], network: &RoutedNetwork) -> Vec<bool> {
+    let is_swept = |class: &RoutedClass| {
+        case.iter().any(|setting| match &setting.key {
+            SweepKey::Population => class.cycle.as_ref().is_some_and(|cycle| cycle.population > 0),
+            SweepKey::ClassPopulation(name) => *name == class.name,
+            _ => false,
+        })
+    };
+    network.classes.iter().map(is_swept).collect()
 }
 
 fn named<'a>(parent: Element<'a>, name: &'a str) -> impl Iterator<Item = Element<'a>> {

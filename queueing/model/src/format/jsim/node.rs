@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     input::xml::Element,
-    routed::{Node, NodeKind, Policy, Routing},
+    routed::{Node, NodeKind},
 };
 
 const SERVERS: &[&str] = &["Server", "PSServer", "PreemptiveServer", "Delay"];
@@ -33,12 +33,13 @@ pub(super) fn refuse_petri_net(node: Element) -> Result<()> {
     Err(section.error(format_args!("`{name}` is part of a Petri net, which is not supported")))
 }
 
+/// The node, and the classes whose service there is disabled.
 pub(super) fn read(
     element: Element,
     index: usize,
     layout: &Layout,
     warnings: &mut Vec<String>,
-) -> Result<Node> {
+) -> Result<(Node, Vec<usize>)> {
     // Deadlines and quanta matter only to disciplines that are refused.
     let children = ["section", "classSoftDeadlines", "quantumSize", "quantumSwitchoverTime"];
     element.allow(&["name"], &children)?;
@@ -49,7 +50,7 @@ pub(super) fn read(
     let kind = match kinds[..] {
         ["JobSink"] => Parameters::of(sections[0], &[]).map(|_| NodeKind::Sink)?,
         ["RandomSource", "ServiceTunnel", "Router"] => read_source(sections[0], layout)?,
-        ["Join", "ServiceTunnel", "Router"] => fork_join::read_join(sections[0], layout)?,
+        ["Join", "ServiceTunnel", "Router"] => fork_join::read_join(sections[0], layout, warnings)?,
         ["Queue", "ServiceTunnel", "Fork"] => {
             fork_join::read_fork(&Queue::read(sections[0], layout)?, sections[2], index, layout)?
         }
@@ -80,23 +81,9 @@ pub(super) fn read(
     }
     let mut node = Node::new(name, kind);
     if kinds.get(2) == Some(&"Router") {
-        node.routing = routing::read(sections[2], index, layout)?;
+        node.routing = routing::read(sections[2], index, layout, warnings)?;
     }
-    if node.routing.iter().any(has_two_meanings) {
-        let message = "routing by fastest service or shortest response time here compares only \
-                       times; later versions of JSIM prefer an empty station, so results may differ";
-        warn(warnings, sections[2], message);
-    }
-    // With no way out, validation refuses a model that sends the class here.
-    for class in disabled {
-        node.routing[class] = Routing::default();
-    }
-    Ok(node)
-}
-
-fn has_two_meanings(routing: &Routing) -> bool {
-    matches!(routing.policy, Policy::FastestService | Policy::ShortestResponseTime)
-        && routing.targets.len() > 1
+    Ok((node, disabled))
 }
 
 fn read_source(section: Element, layout: &Layout) -> Result<NodeKind> {

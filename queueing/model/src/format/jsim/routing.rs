@@ -3,19 +3,32 @@
 use super::{
     Layout, Result,
     parameter::{Parameters, arguments, items, kind, normalize, number, per_class, unsupported},
+    warn,
 };
 use crate::{
     input::xml::Element,
     routed::{Policy, Routing, Target},
 };
 
-pub(super) fn read(section: Element, from: usize, layout: &Layout) -> Result<Vec<Routing>> {
+pub(super) fn read(
+    section: Element,
+    from: usize,
+    layout: &Layout,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Routing>> {
     let strategies = Parameters::of(section, &["RoutingStrategy"])?.required("RoutingStrategy")?;
     per_class(strategies, &layout.classes, |class, strategy| {
         let mut routing = read_strategy(strategy, from, class, layout)?;
-        // JSIM never lets a closed class choose a sink.
+        // JSIM's other rules never let a closed class choose a sink.
         let leaves =
             |target: &Target| layout.is_closed[target.class] && layout.is_sink[target.node];
+        if routing.policy == Policy::Probabilities
+            && routing.targets.iter().any(|target| target.weight > 0.0 && leaves(target))
+        {
+            let message = "a closed class has a probability of going to a sink, which JSIM's \
+                           engine obeys; here it is left out, and the others are scaled up";
+            warn(warnings, strategy, message);
+        }
         routing.targets.retain(|target| target.weight > 0.0 && !leaves(target));
         Ok(routing)
     })

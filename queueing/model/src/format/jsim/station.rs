@@ -135,7 +135,9 @@ fn parameter_names(server: &str) -> Vec<&'static str> {
         names.extend(["serverNames", "serversPerServerType", "serverCompatibilities"]);
     }
     match server {
-        "PSServer" => names.extend(["maxRunning", "PSStrategy", "serviceWeights"]),
+        "PSServer" => {
+            names.extend(["maxRunning", "PSStrategy", "serviceWeights", "PSPriorityUsed"])
+        }
         "PreemptiveServer" => names.push("PreemptiveStrategy"),
         _ => {}
     }
@@ -173,7 +175,10 @@ fn read_servers(parameters: &Parameters, layout: &Layout) -> Result<u32> {
     }
     let listed = |name| parameters.optional(name).map_or(Ok(Vec::new()), items);
     let feature = "a station with several types of server (`serversPerServerType`)";
-    for (index, size) in listed("serversPerServerType")?.into_iter().enumerate() {
+    let sizes = listed("serversPerServerType")?;
+    // JSIM can leave the count of an ordinary station's only type at 1, whatever its servers.
+    let is_ordinary = matches!(sizes[..], [only] if count(only) == Ok(1));
+    for (index, size) in sizes.into_iter().enumerate().filter(|_| !is_ordinary) {
         placeholder(size, if index == 0 { servers.into() } else { 0.0 }, feature)?;
     }
     for server_type in listed("serverCompatibilities")? {
@@ -190,6 +195,11 @@ fn read_servers(parameters: &Parameters, layout: &Layout) -> Result<u32> {
 fn read_weights(parameters: &Parameters, layout: &Layout) -> Result<Vec<f64>> {
     if let Some(most) = parameters.optional("maxRunning") {
         placeholder(most, -1.0, "limited processor sharing (`maxRunning`)")?;
+    }
+    if let Some(flag) = parameters.optional("PSPriorityUsed")
+        && boolean(flag, &text(flag)?)?
+    {
+        return Err(flag.error("processor sharing by priority (`PSPriorityUsed`) is not supported"));
     }
     let Some(sharing) = parameters.optional("PSStrategy") else { return Ok(Vec::new()) };
     let sharing = common_strategy(sharing, &layout.classes)?;

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::{Layout, Result, parameter::boolean};
+use super::{Layout, Result, parameter::boolean, warn};
 use crate::{
     Decimal, InputError, Model, Setting, SweepKey,
     input::xml::Element,
@@ -22,7 +22,12 @@ struct WhatIf<'a> {
     layout: &'a Layout<'a>,
 }
 
-pub(super) fn read(element: Element, network: &RoutedNetwork, layout: &Layout) -> Result<Cases> {
+pub(super) fn read(
+    element: Element,
+    network: &RoutedNetwork,
+    layout: &Layout,
+    warnings: &mut Vec<String>,
+) -> Result<Cases> {
     if !boolean(element, element.optional_attribute("enabled").unwrap_or("true"))? {
         return Ok(Vec::new());
     }
@@ -35,6 +40,12 @@ pub(super) fn read(element: Element, network: &RoutedNetwork, layout: &Layout) -
         "Service times" => WhatIf::service_times,
         "Number of customers" => WhatIf::populations,
         "Population mix" => WhatIf::mix,
+        "Seed" => {
+            let message = "a what-if over seeds leaves the model as it is, so there is one case; \
+                           an experiment's `repeats` runs it with several seeds";
+            warn(warnings, kind, message);
+            return Ok(Vec::new());
+        }
         other => return Err(kind.error(format_args!("the what-if `{other}` is not supported"))),
     };
     for field in element.children() {

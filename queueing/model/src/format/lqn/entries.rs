@@ -51,6 +51,21 @@ impl<'a> Reader<'a> {
         self.tokens.expect(END, "`-1` to end the values")
     }
 
+    /// LQNS makes no phase for a zero, and so loses a variability of 0 that comes first.
+    pub(super) fn warn_of_early_constants(&mut self) {
+        let entries = &self.network.entries;
+        let mut early = self.early_constants.iter();
+        if let Some(&(entry, _)) =
+            early.find(|&&(at, phase)| entries[at].phases[phase].demand > 0.0)
+        {
+            self.warn(format!(
+                "entry `{}` has its `c` of 0 before its `s`; here the demand is constant, but LQNS \
+                 leaves it exponential unless `s` comes first",
+                entries[entry].name
+            ));
+        }
+    }
+
     fn entry_value(
         &mut self,
         letter: &str,
@@ -65,6 +80,10 @@ impl<'a> Reader<'a> {
             return Ok(());
         }
         let described = &mut self.network.entries[entry];
+        let is_new = described.phases.get(phase).is_none_or(|known| *known == Phase::default());
+        if letter == "c" && is_new && value.text.parse() == Ok(0.0) {
+            self.early_constants.push((entry, phase));
+        }
         if described.phases.len() <= phase {
             described.phases.resize(phase + 1, Phase::default());
         }

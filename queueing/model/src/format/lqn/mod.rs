@@ -4,6 +4,9 @@
 //! Simulator User Manual*, Carleton University.
 
 mod entries;
+pub(super) mod pragma;
+pub(super) mod quantum;
+mod spelling;
 mod stations;
 #[cfg(test)]
 mod tests;
@@ -33,6 +36,8 @@ pub(super) fn read(text: &Text) -> Result<ModelFile, InputError> {
         indices: HashMap::new(),
         origins: HashMap::new(),
         statements: HashMap::new(),
+        quanta: Vec::new(),
+        early_constants: Vec::new(),
         warnings: Vec::new(),
     };
     reader.assignments()?;
@@ -44,14 +49,14 @@ pub(super) fn read(text: &Text) -> Result<ModelFile, InputError> {
     reader.section("T", "tasks", Reader::task)?;
     reader.section("E", "entries", Reader::entry_statement)?;
     reader.closing_sections()?;
+    reader.obey_pragmas()?;
     reader.check()?;
-    let stored_sweep = reader.sweep()?;
-    for pragma in std::mem::take(&mut reader.tokens.pragmas) {
-        reader.warn(format_args!(
-            "pragma `{pragma}` is for LQNS; here only a solver's options tune it"
-        ));
+    reader.warn_of_early_constants();
+    if let Some(warning) = quantum::warning(&reader.network, &reader.quanta) {
+        reader.warn(warning);
     }
-    Ok(ModelFile { model: reader.network.into(), warnings: reader.warnings, stored_sweep })
+    let sweep = reader.sweep();
+    Ok(ModelFile::swept(reader.network.into(), reader.warnings, sweep))
 }
 
 struct Reader<'a> {
@@ -69,6 +74,10 @@ struct Reader<'a> {
     origins: HashMap<Part, Token<'a>>,
     /// Each statement about an entry, by that entry, the one it calls if any, and its letter.
     statements: HashMap<(usize, Option<usize>, &'a str), Token<'a>>,
+    /// Each processor that has a quantum, and that quantum.
+    quanta: Vec<(usize, f64)>,
+    /// Each entry and phase that got a variability of 0 before anything else.
+    early_constants: Vec<(usize, usize)>,
     warnings: Vec<String>,
 }
 
@@ -123,6 +132,17 @@ impl<'a> Reader<'a> {
                 _ => return Err(self.tokens.unexpected(next, "`R` or the end of the file")),
             }
         }
+    }
+
+    fn obey_pragmas(&mut self) -> Result<(), InputError> {
+        let variables = self.variable_places();
+        for (name, (value, line)) in std::mem::take(&mut self.tokens.pragmas) {
+            let obeyed = pragma::obey(&mut self.network, &variables, name, value);
+            if let Some(warning) = obeyed.map_err(|cause| self.tokens.error(line, cause))? {
+                self.warn(warning);
+            }
+        }
+        Ok(())
     }
 
     fn check(&self) -> Result<(), InputError> {

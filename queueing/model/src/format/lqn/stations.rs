@@ -31,9 +31,10 @@ impl<'a> Reader<'a> {
             "r" => return Err(self.tokens.unsupported(flag, "processors with random scheduling")),
             _ => return Err(self.tokens.unexpected(flag, what)),
         }
-        // Sharing is the limit of a small quantum, as in LQNS's analytic solver.
-        if flag.text == "s" && self.tokens.peek().is_value() {
-            self.tokens.take("a quantum")?;
+        // Files give a quantum to any processor, though only a shared one has a use for it.
+        if self.tokens.peek().is_value() {
+            let quantum = self.tokens.take("a quantum")?;
+            self.quanta.extend(quantum.text.parse().ok().map(|quantum| (index, quantum)));
         }
         self.network.processors.push(processor);
         self.origins.insert(Part::Processor(index), first);
@@ -89,6 +90,7 @@ impl<'a> Reader<'a> {
                 "r" => self.only_default(1.0, REPLICATION)?,
                 "q" => self.only_default(0.0, "limits on a task's queue")?,
                 "g" => return Err(self.tokens.unsupported(option, "processor groups")),
+                "T" => return Err(self.tokens.unsupported(option, "semaphores and locks")),
                 "0" => _ = self.tokens.take("a priority")?,
                 _ if option.is_value() => {
                     return Err(self.tokens.unsupported(option, "priorities"));

@@ -78,6 +78,82 @@ fn written_text_reads_back_whatever_the_names() {
     assert_eq!(parsed(&model.to_toml()).unwrap().model, model);
 }
 
+#[test]
+fn names_are_respelt_for_lqns() {
+    let mut network = shop();
+    network.processors[0].name = "Web-Server".into();
+    network.tasks[1].name = "Web_Server".into();
+    for (entry, name) in network.entries.iter_mut().zip(["y", "2nd", "café", "7", "07"]) {
+        entry.name = name.into();
+    }
+    let converted = Model::from(network.clone()).to_lqn().unwrap();
+    network.processors[0].name = "Web_Server_1".into();
+    for (entry, name) in network.entries.iter_mut().zip(["_y", "_2nd", "caf_", "7", "_07"]) {
+        entry.name = name.into();
+    }
+    assert_eq!(parsed(&converted.text).unwrap().model, network.into());
+    assert_eq!(converted.warnings.len(), 5);
+    assert!(converted.warnings[0].starts_with("`Web-Server` is written as `Web_Server_1`"));
+}
+
+/// The network after an edit, and the warnings.
+fn edited(from: &str, to: &str) -> (LayeredNetwork, String) {
+    let file = parsed(&SHOP.replace("m $threads", "m 3").replacen(from, to, 1)).unwrap();
+    let warnings = file.warnings.iter().filter(|warning| !warning.contains("$threads"));
+    (without_variables(&file.model), warnings.cloned().collect())
+}
+
+#[test]
+fn scheduling_pragmas_change_single_servers() {
+    let check = |line: &str, change: fn(&mut LayeredNetwork)| {
+        let mut expected = shop();
+        change(&mut expected);
+        assert_eq!(edited("", &format!("{line}\n")), (expected, String::new()), "{line}");
+    };
+    check("#pragma processor-scheduling=ps", |shop| {
+        shop.processors[2].discipline = Discipline::ProcessorSharing;
+    });
+    check("#pragma task-scheduling = inf, processor-scheduling=inf", |shop| {
+        (shop.processors[2].servers, shop.tasks[2].threads) =
+            (Servers::Infinite, Servers::Infinite);
+    });
+    for idle in [
+        "#pragma processor-scheduling=ps,processor-scheduling=default",
+        "#pragma processor-scheduling=fcfs",
+        "# pragma is not used here",
+        " #pragma processor-scheduling=ps",
+    ] {
+        check(idle, |_| {});
+    }
+}
+
+#[test]
+fn what_changes_nothing_here_gets_a_warning_if_it_might_in_lqns() {
+    for (from, to, warning) in [
+        ("", "#pragma replication=pan\n", "`replication` is for LQNS"),
+        ("", "#pragma procesor-scheduling=ps\n", "did you mean `processor-scheduling`?"),
+        ("Front s 0.001", "Front s 1", "lqsim takes turns of 1,"),
+        ("Back f", "Back f 0.1", ""),
+    ] {
+        assert!(SHOP.contains(from), "{from}");
+        let (network, warnings) = edited(from, to);
+        assert_eq!((network, warnings.is_empty()), (shop(), warning.is_empty()), "{warnings}");
+        assert!(warnings.contains(warning), "{warnings}");
+    }
+    let warnings = |entry| {
+        parsed(&format!("P 1 p c f -1 T 1 t u r e -1 c -1 E 1 {entry} -1")).unwrap().warnings
+    };
+    assert!(warnings("c e 0 -1 s e 1 -1")[0].contains("before its `s`"));
+    assert_eq!(warnings("s e 1 -1 c e 0 -1"), [""; 0]);
+}
+
+#[test]
+fn a_written_quantum_is_small_in_any_unit_of_time() {
+    let mut network = shop();
+    network.entries[1].phases.iter_mut().for_each(|phase| phase.demand *= 1e-6);
+    assert_eq!(parsed(&Model::from(network).to_lqn().unwrap().text).unwrap().warnings, [""; 0]);
+}
+
 fn listed(cases: &[Vec<Setting>]) -> String {
     let case = |case: &Vec<Setting>| {
         case.iter().map(|set| set.value.to_string()).collect::<Vec<_>>().join(" ")
@@ -168,7 +244,10 @@ fn faults_and_unsupported_features_are_named_with_their_line() {
         ("Back f", "Back f r 2", "11: replication"),
         ("Back f", "Back f R 2", "11: processor speed factors"),
         ("-1 Front", "-1 Front q 5", "16: limits on a task's queue"),
-        ("# A web shop", "#pragma force-infinite=all #", "1: pragma `force-infinite`"),
+        ("# A web shop", "#pragma force-infinite=all #", "1: pragma `force-infinite=all`"),
+        ("# A web shop", "#pragma processor-scheduling = rand #", "1: pragma `processor-sch"),
+        ("# A web shop", "#pragma task-scheduling=inf #", "1: pragma `task-scheduling=inf`"),
+        ("-1 Front", "-1 Front T 0", "16: semaphores"),
     ] {
         let error = parsed(&SHOP.replacen(right, wrong, 1)).unwrap_err();
         assert!(error.starts_with(&format!("m.lqn:{message}")), "{error}");

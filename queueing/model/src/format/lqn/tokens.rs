@@ -1,6 +1,6 @@
 //! The words of a `.lqn` file. Ends of lines matter only to comments.
 
-use std::fmt::Display;
+use std::{collections::BTreeMap, fmt::Display};
 
 use crate::{InputError, input::Text};
 
@@ -8,11 +8,6 @@ use crate::{InputError, input::Text};
 pub(super) const END: &str = "-1";
 /// Each is a word by itself.
 const PUNCTUATION: &str = "[]{}(),:=;";
-/// Pragmas that tune LQNS's solvers or their output, and leave the model as it is.
-const SOLVER_PRAGMAS: &str = "block-period convergence-value force-multiserver initial-delay \
-    initial-loops interlocking iteration-limit layering max-blocks multiserver mva \
-    mva-underrelaxation mol-underrelaxation nice overtaking precision run-time seed seed-value \
-    severity-level spex-comment spex-header stop-on-message-loss tau threads underrelaxation variance";
 
 /// A word, with its quotes if it has them.
 #[derive(Clone, Copy)]
@@ -48,14 +43,14 @@ pub(super) struct Tokens<'a> {
     ahead: Option<Token<'a>>,
     /// The word last taken.
     pub last: Token<'a>,
-    /// The solver pragmas met so far.
-    pub pragmas: Vec<&'a str>,
+    /// The pragmas met so far, by name: the last value of each, and its line.
+    pub pragmas: BTreeMap<&'a str, (&'a str, Token<'a>)>,
 }
 
 impl<'a> Tokens<'a> {
     pub fn new(text: &'a Text) -> Result<Self, InputError> {
         let last = Token { text: "", offset: 0 };
-        let mut tokens = Self { text, ahead: None, last, pragmas: Vec::new() };
+        let mut tokens = Self { text, ahead: None, last, pragmas: BTreeMap::new() };
         tokens.ahead = tokens.scan(0)?;
         Ok(tokens)
     }
@@ -138,7 +133,7 @@ impl<'a> Tokens<'a> {
                 None => return Ok(None),
                 Some('#') => {
                     let comment = rest.lines().next().unwrap_or(rest);
-                    self.note_pragmas(Token { text: comment, offset })?;
+                    self.note_pragmas(Token { text: comment, offset });
                     offset += comment.len();
                     continue;
                 }
@@ -158,25 +153,20 @@ impl<'a> Tokens<'a> {
         }
     }
 
-    fn note_pragmas(&mut self, comment: Token<'a>) -> Result<(), InputError> {
-        let Some(rest) = comment.text[1..].trim_start().strip_prefix("pragma") else {
-            return Ok(());
-        };
-        if !rest.starts_with(char::is_whitespace) {
-            return Ok(());
+    /// As in LQNS, `#pragma` must start its line and be one word. Anything else is a comment.
+    fn note_pragmas(&mut self, comment: Token<'a>) {
+        let before = &self.text.content[..comment.offset];
+        let Some(rest) = comment.text.strip_prefix("#pragma") else { return };
+        if !rest.starts_with([' ', '\t']) || !(before.is_empty() || before.ends_with('\n')) {
+            return;
         }
+        let first_word = |text: &'a str| text.split_whitespace().next().unwrap_or_default();
         for pragma in rest.split('#').next().unwrap_or(rest).split(',') {
-            let name = pragma.split('=').next().unwrap_or(pragma).trim();
-            if !SOLVER_PRAGMAS.split(' ').any(|known| known == name) {
-                let cause =
-                    format!("pragma `{name:.40}` may change the model, and is not supported");
-                return Err(self.error(comment, cause));
-            }
-            if !self.pragmas.contains(&name) {
-                self.pragmas.push(name);
+            let (name, value) = pragma.split_once('=').unwrap_or((pragma, ""));
+            if !name.trim().is_empty() {
+                self.pragmas.insert(first_word(name), (first_word(value), comment));
             }
         }
-        Ok(())
     }
 }
 

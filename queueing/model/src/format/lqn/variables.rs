@@ -126,6 +126,11 @@ impl<'a> Reader<'a> {
         self.network.set(place, &value).map_err(|cause| self.tokens.error(token, cause))
     }
 
+    /// The numbers that variables stand for.
+    pub(super) fn variable_places(&self) -> Vec<Place> {
+        self.assignments.iter().flat_map(|variable| &variable.places).copied().collect()
+    }
+
     /// Hands the variables to the network, which is valid, and lists the cases. The last list varies fastest.
     pub(super) fn sweep(&mut self) -> Result<Vec<Vec<Setting>>, InputError> {
         let (used, idle): (Vec<_>, Vec<_>) =

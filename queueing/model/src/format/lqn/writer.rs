@@ -5,11 +5,26 @@ use std::{
     fmt::{self, Display},
 };
 
+use super::{quantum::longest_slices, spelling::respell};
 use crate::{
-    Discipline, LayeredNetwork, Servers,
-    format::toml_writer::double,
+    Discipline, LayeredNetwork, Model, Servers,
+    format::{
+        convert::{ConvertError, Converted},
+        toml_writer::double,
+    },
     layered::{Entry, Phase},
 };
+
+impl Model {
+    /// The text of a `.lqn` file that LQNS reads. Names that its grammar refuses are changed.
+    pub fn to_lqn(&self) -> Result<Converted, ConvertError> {
+        let not_layered = || ConvertError("`lqn` holds only layered models".into());
+        let mut network = self.as_layered().ok_or_else(not_layered)?.clone();
+        let warning = |(old, new)| format!("`{old}` is written as `{new}`, a name that LQNS reads");
+        let warnings = respell(&mut network).into_iter().map(warning).collect();
+        Ok(Converted { text: Lqn(&network).to_string(), warnings })
+    }
+}
 
 /// A valid network, displayed as a file with the present values of its variables written in.
 pub(in crate::format) struct Lqn<'a>(pub &'a LayeredNetwork);
@@ -19,9 +34,13 @@ impl Display for Lqn<'_> {
         let LayeredNetwork { processors, tasks, entries, .. } = self.0;
         writeln!(f, "# A layered model has no TOML form. Save this text as a .lqn file.")?;
         writeln!(f, "G \"\" 1e-5 50 1 0.9 -1\n\nP {}", processors.len())?;
-        for processor in processors {
-            // LQNS wants a quantum, and a tiny one is processor sharing.
-            let order = if processor.discipline == Discipline::Fcfs { "f" } else { "s 0.0001" };
+        for (processor, slice) in processors.iter().zip(longest_slices(self.0)) {
+            // LQNS wants a quantum, and one that is tiny beside the demands is processor sharing.
+            let quantum = if slice > 0.0 { f64::min(1e-4, slice / 100.0) } else { 1e-4 };
+            let order = match processor.discipline {
+                Discipline::Fcfs => "f".into(),
+                _ => format!("s {}", double(&quantum)),
+            };
             writeln!(f, "p {} {order}{}", name(&processor.name), multiplicity(processor.servers))?;
         }
         writeln!(f, "-1\n\nT {}", tasks.len())?;

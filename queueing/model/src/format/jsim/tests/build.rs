@@ -58,6 +58,11 @@ pub fn plain_server() -> String {
     server("Server", &time("Exponential", "4"), "")
 }
 
+pub fn server_types(counts: &[&str]) -> String {
+    let counts: String = counts.iter().map(|count| value(count)).collect();
+    format!("<parameter name='serversPerServerType'>{counts}</parameter>\n")
+}
+
 pub fn router(strategy: &str) -> String {
     section("Router", &[&both("RoutingStrategy", strategy)])
 }

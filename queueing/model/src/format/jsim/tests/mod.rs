@@ -1,4 +1,5 @@
 mod build;
+mod warnings;
 
 use build::*;
 use rand::{Rng, SeedableRng};
@@ -177,11 +178,13 @@ fn reads_probabilities_and_class_switching() {
 }
 
 #[test]
-fn warns_of_routing_that_jsim_has_redefined() {
-    for (strategy, count) in [("FastestServiceRoutingStrategy", 1), ("RoundRobinStrategy", 0)] {
-        let routing = router(&call(strategy, ""));
-        let xml = diamond(&[&plain_queue(), &plain_server(), &routing], &[], &[]);
-        assert_eq!(file(&xml).warnings.len(), count);
+fn reads_what_current_versions_save_for_an_ordinary_station() {
+    let time = time("Exponential", "1");
+    let two = |more: &str| server("PSServer", &time, more).replacen(">1<", ">2<", 1);
+    let ordinary = station(&plain_queue(), &two(""));
+    assert_eq!(ordinary.servers, Servers::Finite(2));
+    for more in [scalar("PSPriorityUsed", "false"), server_types(&["1"]), server_types(&["2"])] {
+        assert_eq!(station(&plain_queue(), &two(&more)), ordinary);
     }
 }
 
@@ -252,7 +255,7 @@ fn refuses_by_name_and_line() {
         ("JobSink", "Semaphore", "`Semaphore`"),
         ("name=\"maxJobs", "name=\"setUpTime", "`setUpTime` is not supported"),
         ("<globalConstraint maxJobs", "<globalMemoryConstraint maxMemory", "not supported"),
-        ("Arrival rates", "Seed", "`Seed` is not supported"),
+        ("Arrival rates", "Weather", "`Weather` is not supported"),
         ("target=\"home", "target=\"hom", "did you mean `home`?"),
         (">0.25<", ">0,25<", "no comma"),
         (">0.25<", ">0<", "above zero"),
@@ -283,7 +286,8 @@ fn refuses_a_feature_once_it_is_switched_on() {
             "for another",
         ),
         ((plain_queue(), server("Server", &load_dependent(&[("1", "1/n")]), "")), "last range"),
-        ((plain_queue(), server("Server", &call("DisabledServiceTimeStrategy", ""), "")), "`x`"),
+        (with("PSServer", scalar("PSPriorityUsed", "true")), "`PSPriorityUsed`"),
+        (with("Server", server_types(&["1", "1"])), "several types"),
     ] {
         let xml = diamond(&[&queue, &server, &random()], &[], &[]);
         let error = ModelFile::parse("m.jsimg", xml.as_bytes()).unwrap_err();

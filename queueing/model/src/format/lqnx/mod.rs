@@ -1,8 +1,14 @@
 //! LQNS's XML format, `.lqnx`.
 
-use std::collections::HashMap;
+#[cfg(test)]
+mod tests;
 
-use super::ModelFile;
+use std::collections::{BTreeMap, HashMap};
+
+use super::{
+    ModelFile,
+    lqn::{pragma, quantum},
+};
 use crate::{
     Discipline, InputError, Servers,
     input::{
@@ -26,6 +32,9 @@ const REFUSED: &[(&str, &str)] = &[
 const NEUTRAL: &[(&str, f64)] =
     &[("replication", 1.0), ("speed-factor", 1.0), ("priority", 0.0), ("queue-length", 0.0)];
 
+/// Attributes that are notes for people, or results that a solver has saved.
+const REMARKS: &[&str] = &["comment", "activity-graph", "loss-probability"];
+
 /// The network so far, and the element that each of its parts came from.
 #[derive(Default)]
 struct Reader<'a> {
@@ -33,6 +42,8 @@ struct Reader<'a> {
     processors: Vec<Element<'a>>,
     tasks: Vec<Element<'a>>,
     entries: Vec<Element<'a>>,
+    /// Each processor that has a quantum, and that quantum.
+    quanta: Vec<(usize, f64)>,
 }
 
 pub(super) fn read(text: &Text) -> Result<ModelFile, InputError> {
@@ -48,8 +59,31 @@ pub(super) fn read(text: &Text) -> Result<ModelFile, InputError> {
         reader.processor(processor)?;
     }
     reader.link_entries()?;
+    let mut warnings = obey_pragmas(root, &mut reader.network)?;
     reader.network.check().map_err(|error| reader.locate(root, &error).error(&error))?;
-    Ok(ModelFile::plain(reader.network.into()))
+    warnings.extend(quantum::warning(&reader.network, &reader.quanta));
+    let in_file = |warning| InputError::in_file(&text.file, warning).to_string();
+    let warnings = warnings.into_iter().map(in_file).collect();
+    Ok(ModelFile { warnings, ..ModelFile::plain(reader.network.into()) })
+}
+
+/// The attributes of `solver-params` only tune LQNS's iteration, but its pragmas may change the model.
+fn obey_pragmas(root: Element, network: &mut LayeredNetwork) -> Result<Vec<String>, InputError> {
+    let mut last_of_each = BTreeMap::new();
+    for child in named(root, "solver-params").flat_map(Element::children) {
+        if child.name() == "pragma" {
+            last_of_each.insert(child.attribute("param")?.trim(), child);
+        } else if !is_output(child) {
+            return Err(child.error("only a `pragma` is supported in `solver-params`"));
+        }
+    }
+    let mut warnings = Vec::new();
+    for (name, element) in last_of_each {
+        let value = element.optional_attribute("value").unwrap_or_default().trim();
+        let obeyed = pragma::obey(network, &[], name, value);
+        warnings.extend(obeyed.map_err(|cause| element.error(cause))?);
+    }
+    Ok(warnings)
 }
 
 impl<'a> Reader<'a> {
@@ -67,6 +101,8 @@ impl<'a> Reader<'a> {
                 )));
             }
         }
+        let quantum = element.optional_attribute("quantum").and_then(|text| text.parse().ok());
+        self.quanta.extend(quantum.map(|quantum| (self.processors.len(), quantum)));
         self.network.processors.push(processor);
         self.processors.push(element);
         named(element, "task").try_for_each(|task| self.task(task))
@@ -200,7 +236,7 @@ fn allow(element: Element, attributes: &[&str], children: &[&str]) -> Result<(),
         if let Some((_, feature)) = REFUSED.iter().find(|(name, _)| *name == child.name()) {
             return Err(child.error(format!("there is no support for {feature}")));
         }
-        if child.name().starts_with("result-") && !children.contains(&child.name()) {
+        if is_output(child) && !children.contains(&child.name()) {
             children.push(child.name());
         }
     }
@@ -211,9 +247,14 @@ fn allow(element: Element, attributes: &[&str], children: &[&str]) -> Result<(),
             );
         }
     }
-    let attributes: Vec<_> =
-        attributes.iter().copied().chain(NEUTRAL.iter().map(|(name, _)| *name)).collect();
+    let mut attributes = attributes.to_vec();
+    attributes.extend(NEUTRAL.iter().map(|(name, _)| name).chain(REMARKS));
     element.allow(&attributes, &children)
+}
+
+/// A solver's saved result, or a request for one.
+fn is_output(element: Element) -> bool {
+    element.name().starts_with("result-") || element.name() == "service-time-distribution"
 }
 
 fn named<'a>(parent: Element<'a>, name: &'static str) -> impl Iterator<Item = Element<'a>> {
@@ -237,99 +278,5 @@ fn required(element: Element, name: &str) -> Result<f64, InputError> {
         written if written.trim_start().starts_with('$') => Err(element
             .error(format!("`{written}` is set by an LQX program, for which there is no support"))),
         written => Ok(element.number(written)?.value()),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use rand::{RngExt, SeedableRng};
-
-    use super::*;
-
-    const SHOP: &str = r#"<lqn-model name="shop">
-<processor name="desks" scheduling="inf">
-<task name="users" scheduling="ref" multiplicity="5" think-time="2">
-<entry name="browse"><entry-phase-activities>
-<activity phase="1" call-order="DETERMINISTIC"><synch-call dest="page" calls-mean="3"/></activity>
-</entry-phase-activities></entry></task></processor>
-<processor name="host" scheduling="ps" multiplicity="2" replication="1"><result-processor utilization="1"/>
-<task name="web"><entry name="page"><forwarding dest="note" prob="0.25"/><entry-phase-activities>
-<activity phase="2" host-demand-mean="1e-1" host-demand-cvsq="4"><asynch-call dest="note" calls-mean="1"/></activity>
-</entry-phase-activities></entry></task>
-<task name="log" scheduling="inf"><entry name="note" open-arrival-rate="0.5"><entry-phase-activities>
-<activity phase="1" think-time="7"/>
-</entry-phase-activities></entry></task></processor>
-</lqn-model>"#;
-
-    fn parse(text: &str) -> Result<ModelFile, InputError> {
-        ModelFile::parse("shop.LQNX", text.as_bytes())
-    }
-
-    #[test]
-    fn every_feature_is_read() {
-        let file = parse(SHOP).unwrap();
-        let LayeredNetwork { processors, tasks, entries, .. } = file.model.as_layered().unwrap();
-        assert_eq!(
-            (processors[1].servers, processors[1].discipline),
-            (Servers::Finite(2), Discipline::ProcessorSharing)
-        );
-        assert_eq!(
-            (tasks[0].threads, tasks[0].think, tasks[2].threads),
-            (Servers::Finite(5), Some(2.0), Servers::Infinite)
-        );
-        assert!(entries[0].phases[0].deterministic);
-        assert_eq!(entries[0].phases[0].calls, [Call { entry: 1, count: 3.0, synchronous: true }]);
-        let calls = vec![Call { entry: 2, count: 1.0, synchronous: false }];
-        assert_eq!(
-            entries[1].phases,
-            [Phase::default(), Phase { demand: 0.1, variability: 4.0, calls, ..Phase::default() }]
-        );
-        assert_eq!(
-            (&entries[1].forwards[..], entries[2].arrival_rate, entries[2].phases[0].think),
-            (&[(2, 0.25)][..], 0.5, 7.0)
-        );
-    }
-
-    #[test]
-    fn what_is_wrong_or_unsupported_is_named_with_its_line() {
-        for (from, to, lines, cause) in [
-            ("dest=\"page\"", "dest=\"pgae\"", 5..=5, "did you mean `page`?"),
-            ("replication=\"1\"", "replication=\"2\"", 7..=7, "`replication`"),
-            (
-                "<task name=\"web\">",
-                "<task name=\"web\"><task-activities/>",
-                8..=8,
-                "activity graphs",
-            ),
-            ("</lqn-model>", "<lqx/></lqn-model>", 14..=14, "LQX"),
-            (
-                "\"7\"/>",
-                "\"7\"><synch-call dest=\"page\" calls-mean=\"1\"/></activity>",
-                8..=11,
-                "cycle",
-            ),
-        ] {
-            let error = parse(&SHOP.replace(from, to)).unwrap_err();
-            assert!(error.cause.contains(cause) && lines.contains(&error.line.unwrap()), "{error}");
-        }
-    }
-
-    #[test]
-    fn a_mutated_file_is_a_valid_model_or_an_error() {
-        let rng = &mut rand_chacha::ChaCha8Rng::seed_from_u64(1);
-        let values: Vec<_> = SHOP.split('"').collect();
-        let mut accepted = 0;
-        for _ in 0..2000 {
-            let mut mutant = values.clone();
-            let odd =
-                |rng: &mut rand_chacha::ChaCha8Rng| 1 + 2 * rng.random_range(0..values.len() / 2);
-            let others = [values[odd(rng)], "0", "-1", "1e308", "4294967296", "", "inf"];
-            mutant[odd(rng)] = others[rng.random_range(0..others.len())];
-            if let Ok(file) = parse(&mutant.join("\"")) {
-                file.model.validate().unwrap();
-                accepted += 1;
-            }
-        }
-        assert!(accepted > 100);
     }
 }
