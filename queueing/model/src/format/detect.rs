@@ -41,9 +41,10 @@ fn by_content(text: &Text) -> Result<ModelFile, InputError> {
     let first = lines.find(|line| !line.is_empty() && !line.starts_with('#')).unwrap_or_default();
     let word = first.split(|c: char| c.is_whitespace() || c == '=').next().unwrap_or_default();
     let read = match word {
+        "" => return Err(InputError::in_file(&text.file, "holds no model, in any format")),
         _ if word.starts_with('<') => by_outermost_element(text)?,
         _ if word.starts_with('[') => toml::read,
-        "class" | "station" => toml::read,
+        _ if word.starts_with(char::is_lowercase) && first.contains('=') => toml::read,
         _ if word.starts_with(|c: char| c.is_ascii_digit()) => qn::read,
         "R" => qn::read,
         _ => lqn::read,

@@ -139,6 +139,10 @@ fn content_tells_the_format_where_the_extension_does_not() {
         ("m.jmva", include_str!("jmva/shop.jmva")),
         ("m.jsimg", include_str!("jsim/clinic.jsimg")),
         ("m.toml", TOML),
+        (
+            "m.toml",
+            "station = [{ name = 's', demand = 1 }]\nclass = [{ name = 'c', population = 1 }]",
+        ),
         ("m.qn", QN),
     ] {
         let model = parsed(own, text).unwrap();
@@ -146,6 +150,7 @@ fn content_tells_the_format_where_the_extension_does_not() {
             assert_eq!(parsed(name, text).as_ref(), Ok(&model), "{own} as {name}");
         }
     }
+    assert_eq!(parsed("m.xml", "\n").unwrap_err(), "m.xml: holds no model, in any format");
     let error = parsed("pom.xml", "\n<project/>").unwrap_err();
     assert!(error.starts_with("pom.xml:2: project: this XML is not a model"), "{error}");
 }
