@@ -4,6 +4,7 @@
 //! the hub sends those to workers; outcomes go into the journal of a [`ResultsFolder`]; and every other
 //! file in that folder is derived from the journal.
 
+mod durable;
 pub mod experiment;
 mod gate;
 mod hub;
@@ -23,13 +24,14 @@ mod server;
 mod shard;
 mod work_service;
 
-pub use journal::{JournalError, Retry};
+pub use journal::{Damage, JournalError, Retry};
 pub use launch::{Host, LaunchNews, Rendezvous, Workers};
 pub use progress::{Notice, Progress};
 pub use report::{ReportError, ReportOptions};
 pub use results::{
-    Counts, ErrorSummary, FolderError, FolderProblem, MeasuresWriter, MergeError, Merged,
-    ResultsFolder, Summary, SummaryLine, merge, write_report,
+    Builds, Clashes, Counts, ErrorSummary, FolderError, FolderProblem, MeasuresWriter, MergeError,
+    Merged, Prefer, Remark, Rerun, ResultsFolder, RowName, Summary, SummaryLine, UnknownSolver,
+    merge, merge_preferring, rewrite_report, write_report,
 };
 pub use server::{Coordinator, ListenError, Run};
 pub use shard::{Shard, ShardError};

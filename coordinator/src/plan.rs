@@ -44,6 +44,12 @@ impl Plan {
         PlannedCase { plan: self, place: place.clone(), case, keys: OnceCell::new() }
     }
 
+    /// The label of a job's solver.
+    pub fn label(&self, job: JobId) -> &str {
+        let place = self.layout.place(job);
+        &self.experiment.groups[place.group].variants[place.variant].label
+    }
+
     /// The case of a job, expanded only if `current` is not already that case.
     pub fn case_of<'a, 'b>(
         &'a self,

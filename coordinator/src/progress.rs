@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::Counts;
+use crate::{Counts, Remark};
 
 /// How far along a run is.
 #[derive(Clone, Copy, Debug, Default)]
@@ -33,6 +33,8 @@ pub enum Notice {
     Cancelled { experiment: String },
     Forgotten { experiment: String },
     Stalled { experiment: String, problem: String },
+    TakenOver { experiment: String, by: String, from: String },
+    Remarked { experiment: String, remark: Remark },
 }
 
 impl fmt::Display for Notice {
@@ -57,6 +59,10 @@ impl fmt::Display for Notice {
             Self::Stalled { experiment, problem } => {
                 write!(f, "{experiment}: stalled, and will be tried again: {problem}")
             }
+            Self::TakenOver { experiment, by, from } => {
+                write!(f, "{experiment}: the version of {by} has replaced that of {from}")
+            }
+            Self::Remarked { experiment, remark } => write!(f, "{experiment}: {remark}"),
         }
     }
 }

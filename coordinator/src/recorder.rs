@@ -32,7 +32,7 @@ impl Recorder {
         closed: oneshot::Sender<Result<Summary, FolderError>>,
     ) -> Self {
         let (arrivals, inbox) = mpsc::channel();
-        thread::spawn(move || closed.send(record_all(folder, inbox, &progress)));
+        thread::spawn(move || drop(closed.send(record_all(folder, inbox, &progress))));
         Self { arrivals, room: Arc::new(Semaphore::new(MAX_UNRECORDED_BYTES)) }
     }
 

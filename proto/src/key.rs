@@ -135,6 +135,8 @@ impl Key {
         writeln!(file, "{}", self.secret)?;
         file.as_file().sync_all()?;
         file.persist_noclobber(&path)?;
+        // Workers may hold copies by the time of a power cut, so its name must last too.
+        let _ = File::open(folder).and_then(|folder| folder.sync_all());
         Ok(())
     }
 }

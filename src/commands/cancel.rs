@@ -5,7 +5,7 @@ use qnlab_proto::v1::Phase;
 use super::remote::Remote;
 use crate::{
     error::{CliError, tell},
-    show::count,
+    show::{count, provenance},
 };
 
 #[derive(clap::Args)]
@@ -28,5 +28,8 @@ pub fn run(Args { name, remote, forget }: Args) -> Result<(), CliError> {
         Phase::Finished => format!("{name}: already finished, with {rows}"),
         _ => format!("{name}: cancelled, keeping {rows}; submitting it again resumes it"),
     });
+    if let Some(latest) = status.submissions.first() {
+        tell(format_args!("it was submitted by {}", provenance::submission(latest)));
+    }
     Ok(())
 }

@@ -2,11 +2,14 @@
 
 use std::path::PathBuf;
 
-use super::remote::{Download, Remote};
+use qnlab_coordinator::Prefer;
+use qnlab_proto::v1::Submission;
+
+use super::{download::Download, remote::Remote};
 use crate::{
     error::{CliError, tell},
     interrupt::Interrupts,
-    show,
+    show::{self, provenance},
 };
 
 #[derive(clap::Args)]
@@ -18,6 +21,9 @@ pub struct Args {
     /// The results folder [default: results/NAME]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    /// Where that folder has a row and the coordinator has another for the same job, take the coordinator's
+    #[arg(long)]
+    replace: bool,
 }
 
 pub fn run(args: Args) -> Result<(), CliError> {
@@ -30,22 +36,37 @@ pub fn run(args: Args) -> Result<(), CliError> {
     })
 }
 
-async fn collect(Args { name, remote, out }: &Args) -> Result<(), CliError> {
+async fn collect(Args { name, remote, out, replace }: &Args) -> Result<(), CliError> {
     let client = remote.connect().await?;
     // An unknown name must leave no folder behind.
     client.progress(name).await?;
     let download = Download::prepare(out.as_deref(), name)?;
-    download.fetch(&client, name).await?;
-    let merged = download.rebuild().await?;
+    let status = download.fetch(&client).await?;
+    let merged = download.rebuild(if *replace { Prefer::Parts } else { Prefer::Folder }).await?;
     let rows = merged.summary.counts().total();
-    if rows == merged.jobs {
-        return show::conclude(&merged.summary, merged.jobs, download.out(), false);
-    }
-    let printed = show::print_summary(&merged.summary, download.out());
+    let verdict = if rows == merged.jobs {
+        show::conclude(&merged.summary, merged.jobs, download.out(), false)
+    } else {
+        let printed = show::print_summary(&merged.summary, download.out());
+        let jobs = merged.jobs;
+        tell(format_args!("partial results: {} of {jobs} jobs have no row yet", jobs - rows));
+        printed.map_err(Into::into)
+    };
+    status.experiments.iter().for_each(|experiment| tell_whose(name, &experiment.submissions));
+    download.review(&merged, &status, remote, "EXPERIMENT").and(verdict)
+}
+
+/// A name is all that `collect` is given, so only the person can tell whether the rows are theirs.
+fn tell_whose(name: &str, submissions: &[Submission]) {
+    let Some(latest) = submissions.first() else { return };
     tell(format_args!(
-        "partial results: {} of {} jobs have no row yet",
-        merged.jobs - rows,
-        merged.jobs
+        "these are the rows of `{name}` as submitted by {}",
+        provenance::submission(latest)
     ));
-    Ok(printed?)
+    for earlier in provenance::displaced(submissions) {
+        tell(format_args!(
+            "warning: that replaced the version of {}; if that one is yours, submit it again to have its rows back, or give it a `name` of its own",
+            provenance::submission(earlier)
+        ));
+    }
 }

@@ -1,11 +1,13 @@
 //! One module per command, each with its `Args` and a `run` function.
 
+mod again;
 mod cancel;
 mod check;
 mod collect;
 mod completions;
 mod convert;
 mod coordinator;
+mod download;
 mod init;
 mod merge;
 mod remote;

@@ -4,7 +4,11 @@ use std::path::PathBuf;
 
 use qnlab_coordinator::ReportOptions;
 
-use crate::error::{CliError, tell};
+use super::remote::quoted_path;
+use crate::{
+    error::{CliError, tell},
+    show::provenance,
+};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -22,7 +26,9 @@ pub struct Args {
 pub fn run(args: Args) -> Result<(), CliError> {
     let mut options = ReportOptions::default();
     (options.by, options.against) = (args.by, args.against);
-    let page = qnlab_coordinator::write_report(&args.folder, &options)?;
+    let (page, summary) = qnlab_coordinator::rewrite_report(&args.folder, &options)?;
     tell(format_args!("report in {}", page.display()));
-    Ok(())
+    let command = format!("qnlab run EXPERIMENT --out {}", quoted_path(&args.folder));
+    provenance::mixed_builds(summary.builds(), qnlab_solvers::BUILD, &command);
+    provenance::remarks(summary.remarks())
 }

@@ -6,14 +6,16 @@ use std::{
     time::Duration,
 };
 
-use qnlab_coordinator::{Coordinator, ResultsFolder, Retry, Shard, experiment::Experiment};
+use qnlab_coordinator::{Coordinator, Rerun, ResultsFolder, Shard, experiment::Experiment};
 use qnlab_proto::Key;
+use qnlab_solvers::BUILD;
 
+use super::{again::Again, remote::quoted_path};
 use crate::{
     error::{CliError, tell},
     interrupt::Interrupts,
     launch::LaunchArgs,
-    show::{self, ProgressDisplay},
+    show::{self, ProgressDisplay, provenance},
 };
 
 const REFRESH: Duration = Duration::from_millis(100);
@@ -40,9 +42,8 @@ pub struct Args {
     /// Run only the I-th of N parts, by default into results/NAME/shard-I-of-N; `merge` joins them
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
-    /// Run again the jobs whose rows say `failed`
-    #[arg(long)]
-    retry_failed: bool,
+    #[command(flatten)]
+    again: Again,
     #[command(flatten)]
     launch: LaunchArgs,
 }
@@ -62,10 +63,11 @@ pub fn run(args: Args) -> Result<(), CliError> {
     for warning in &experiment.warnings {
         tell(format_args!("warning: {warning}"));
     }
-    super::block_on(coordinate(args, experiment))
+    let rerun = args.again.check(&experiment)?;
+    super::block_on(coordinate(args, experiment, rerun))
 }
 
-async fn coordinate(args: Args, experiment: Experiment) -> Result<(), CliError> {
+async fn coordinate(args: Args, experiment: Experiment, rerun: Rerun) -> Result<(), CliError> {
     let mut interrupts = Interrupts::listen()?;
     let launch = args.launch.check(args.key.as_deref())?;
     // A key that every worker is handed need not be stored.
@@ -84,7 +86,8 @@ async fn coordinate(args: Args, experiment: Experiment) -> Result<(), CliError> 
         out.extend(args.shard.map(Shard::folder_name));
         out
     });
-    let folder = open_folder(&out, experiment, &args)?;
+    let folder = open_folder(&out, experiment, &rerun, &args)?;
+    let was_whole = provenance::remarks(folder.remarks());
     let jobs = folder.job_count();
     let is_complete = folder.counts().total() == jobs;
     let mut run = coordinator.run(folder).await.map_err(CliError::unfinished)?;
@@ -131,10 +134,22 @@ async fn coordinate(args: Args, experiment: Experiment) -> Result<(), CliError> 
             "{error}\nonce that is mended, the same command finishes the rest"
         ))
     })?;
-    show::conclude(&summary, jobs, &out, interrupted)
+    let verdict = show::conclude(&summary, jobs, &out, interrupted);
+    if summary.stale_rows() == 0 {
+        provenance::mixed_builds(summary.builds(), BUILD, &args.command());
+    }
+    verdict.and(provenance::remarks(summary.remarks())).and(was_whole)
 }
 
 impl Args {
+    /// A command that runs the same experiment into the same folder.
+    fn command(&self) -> String {
+        let mut command = format!("qnlab run {}", quoted_path(&self.experiment));
+        command.extend(self.out.iter().map(|out| format!(" --out {}", quoted_path(out))));
+        command.extend(self.shard.map(|shard| format!(" --shard {shard}")));
+        command
+    }
+
     fn has_outside_workers(&self) -> bool {
         self.listen.is_some() || self.launch.is_remote()
     }
@@ -148,12 +163,16 @@ impl Args {
     }
 }
 
-fn open_folder(out: &Path, experiment: Experiment, args: &Args) -> Result<ResultsFolder, CliError> {
+fn open_folder(
+    out: &Path,
+    experiment: Experiment,
+    rerun: &Rerun,
+    args: &Args,
+) -> Result<ResultsFolder, CliError> {
     let (name, cases) = (experiment.name.clone(), show::count(experiment.case_count(), "case"));
     let scope = args.shard.map_or(cases, |shard| format!("shard {shard}"));
-    let retry = if args.retry_failed { Retry::Failed } else { Retry::Nothing };
     let folder =
-        ResultsFolder::open_shard(out, experiment, retry, args.shard.unwrap_or(Shard::WHOLE))?;
+        ResultsFolder::open_to_rerun(out, experiment, rerun, args.shard.unwrap_or(Shard::WHOLE))?;
     let jobs = folder.job_count();
     let done = folder.counts().total();
     let resumed = if done > 0 {
@@ -162,10 +181,15 @@ fn open_folder(out: &Path, experiment: Experiment, args: &Args) -> Result<Result
         String::new()
     };
     tell(format_args!("{name}: {scope}, {}{resumed}", show::count(jobs, "job")));
-    if folder.has_other_builds() {
-        tell(
-            "warning: earlier rows are from another build of the solvers; for comparable answers and timings use a new --out",
-        );
+    if folder.stale_rows() > 0 {
+        let rows = show::count(folder.stale_rows(), "row");
+        tell(format_args!(
+            "running {rows} again; each old row stays until its new one is recorded"
+        ));
+    } else if let Some(options) = folder.builds().rerun_options(BUILD) {
+        tell(format_args!(
+            "warning: earlier rows are from another build of the solvers, and stay as they are; to replace them, add {options}"
+        ));
     }
     if folder.shelved_rows() > 0 {
         let rows = show::count(folder.shelved_rows(), "earlier row");

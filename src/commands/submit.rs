@@ -7,18 +7,22 @@ use std::{
 };
 
 use qnlab_coordinator::{
-    Retry,
+    Prefer, Rerun,
     experiment::Experiment,
-    lab::{Client, ClientError},
+    lab::{Client, ClientError, submitter_of, version_of},
 };
 use qnlab_proto::v1::{ExperimentStatus, Phase};
 use tokio::time::sleep;
 
-use super::remote::{Download, Remote};
+use super::{
+    again::Again,
+    download::Download,
+    remote::{Remote, quoted_path},
+};
 use crate::{
     error::{CliError, printable, tell},
     interrupt::Interrupts,
-    show::{self, ProgressDisplay, count},
+    show::{self, ProgressDisplay, count, provenance},
 };
 
 const REFRESH: Duration = Duration::from_millis(200);
@@ -36,9 +40,8 @@ pub struct Args {
     /// Return once the coordinator has it; `collect` fetches the results later
     #[arg(long, conflicts_with = "out")]
     detach: bool,
-    /// Run again the jobs whose rows say `failed`
-    #[arg(long)]
-    retry_failed: bool,
+    #[command(flatten)]
+    again: Again,
     /// How long to keep trying when the coordinator is lost
     #[arg(long, value_name = "TIME", default_value = "1h", value_parser = humantime::parse_duration)]
     patience: Duration,
@@ -49,10 +52,11 @@ pub fn run(args: Args) -> Result<(), CliError> {
     for warning in &experiment.warnings {
         tell(format_args!("warning: {warning}"));
     }
+    let rerun = args.again.check(&experiment)?;
     super::block_on(async {
         let (mut interrupts, accepted) = (Interrupts::listen()?, Cell::new(false));
         tokio::select! {
-            result = submit(&args, &experiment, &accepted) => return result,
+            result = submit(&args, &experiment, &rerun, &accepted) => return result,
             () = interrupts.next() => {}
         }
         let fate = match accepted.get() {
@@ -67,6 +71,7 @@ pub fn run(args: Args) -> Result<(), CliError> {
 async fn submit(
     args: &Args,
     experiment: &Experiment,
+    rerun: &Rerun,
     accepted: &Cell<bool>,
 ) -> Result<(), CliError> {
     let name = &experiment.name;
@@ -74,27 +79,64 @@ async fn submit(
     let prepare = || Download::prepare(args.out.as_deref(), name);
     // A folder that cannot be written is better found before the jobs are run than after.
     drop((!args.detach).then(prepare).transpose()?);
-    let retry = if args.retry_failed { Retry::Failed } else { Retry::Nothing };
-    let status = args.persist(tell, async || client.submit(experiment, retry).await).await?;
+    let submitter = submitter_of(Some(&args.experiment));
+    let send = async || client.submit_as(&submitter, experiment, rerun).await;
+    let status = args.persist(tell, send).await?;
     accepted.set(true);
-    introduce(experiment, &status);
+    introduce(experiment, rerun, &status);
+    let was_whole = match status.damage.as_str() {
+        "" => Ok(()),
+        damage => Err(provenance::lost_rows(damage)),
+    };
     if args.detach {
         tell(format_args!("submitted\n{}", args.next_steps(name)));
-        return Ok(());
+        return was_whole;
     }
-    follow(args, &client, name, status).await?;
+    let claim = Claim { submitter, version: version_of(experiment.sources()) };
+    follow(args, &client, &claim, status).await?;
     let download = prepare()?;
-    args.persist(tell, async || download.fetch(&client, name).await).await?;
-    let merged = download.rebuild().await.inspect_err(|_| {
+    let status = args.persist(tell, async || download.fetch(&client).await).await?;
+    for experiment in &status.experiments {
+        if claim.check(experiment)? {
+            tell("note: these are the rows of the edited version that you submitted meanwhile");
+        }
+    }
+    let prefer = Prefer::PartsFor(rerun.labels().into());
+    let merged = download.rebuild(prefer).await.inspect_err(|_| {
         tell(format_args!(
             "the coordinator still has the results: {}",
             args.remote.command("collect", name)
         ));
     })?;
-    show::conclude(&merged.summary, merged.jobs, download.out(), false)
+    let verdict = show::conclude(&merged.summary, merged.jobs, download.out(), false);
+    let file = quoted_path(&args.experiment);
+    download.review(&merged, &status, &args.remote, &file).and(verdict).and(was_whole)
 }
 
-fn introduce(experiment: &Experiment, status: &ExperimentStatus) {
+/// What this command submitted, and for whom.
+struct Claim {
+    submitter: String,
+    version: String,
+}
+
+impl Claim {
+    /// Fails if someone else's version is now in force. Returns whether another of the submitter's own is.
+    fn check(&self, status: &ExperimentStatus) -> Result<bool, CliError> {
+        match status.submissions.first().filter(|latest| latest.version != self.version) {
+            Some(latest) if latest.submitter != self.submitter => {
+                Err(CliError::unfinished(format_args!(
+                    "your `{}` was replaced by the version of {}, so nothing was collected\n  \
+                 give yours a `name` of its own, or submit it again to resume it in place of theirs",
+                    status.name,
+                    provenance::submission(latest)
+                )))
+            }
+            edit => Ok(edit.is_some()),
+        }
+    }
+}
+
+fn introduce(experiment: &Experiment, rerun: &Rerun, status: &ExperimentStatus) {
     let (cases, jobs) = (experiment.case_count(), experiment.job_count());
     let resumed = match status.rows {
         0 => String::new(),
@@ -106,10 +148,20 @@ fn introduce(experiment: &Experiment, status: &ExperimentStatus) {
         count(cases, "case"),
         count(jobs, "job")
     ));
-    if status.has_other_builds {
+    if status.has_other_builds && rerun.labels().is_empty() {
         tell(
-            "warning: earlier rows are from another build of the solvers; for comparable answers and timings use a new name",
+            "warning: earlier rows are from another build of the solvers, and stay as they are; --rerun SOLVER replaces a solver's",
         );
+    }
+    let Some((own, others)) = status.submissions.split_first() else { return };
+    for other in others {
+        let (name, whose) = (&experiment.name, provenance::submission(other));
+        tell(match other.version == own.version {
+            true => format!("note: the same `{name}` was submitted by {whose}; you share its rows"),
+            false => format!(
+                "warning: your `{name}` takes the place of the version of {whose}, whose rows are kept; if that is someone else's, give yours a `name` of its own"
+            ),
+        });
     }
 }
 
@@ -117,12 +169,17 @@ fn introduce(experiment: &Experiment, status: &ExperimentStatus) {
 async fn follow(
     args: &Args,
     client: &Client,
-    name: &str,
+    claim: &Claim,
     mut status: ExperimentStatus,
 ) -> Result<(), CliError> {
+    let name = &status.name.clone();
     let mut display = ProgressDisplay::new(&status);
     let mut last_problem = String::new();
     loop {
+        // A submission that is still being opened may yet be refused.
+        if status.phase() != Phase::Opening {
+            claim.check(&status)?;
+        }
         match status.phase() {
             Phase::Finished => return Ok(()),
             Phase::Cancelled => {

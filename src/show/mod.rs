@@ -2,6 +2,7 @@
 
 mod meter;
 mod progress;
+pub mod provenance;
 mod status;
 mod summary;
 

@@ -3,7 +3,10 @@
 use comfy_table::{Table, presets};
 use qnlab_proto::v1::{Assignment, ExperimentStatus, Phase, WorkerStatus};
 
-use super::count;
+use super::{
+    count,
+    provenance::{displaced, submission},
+};
 use crate::error::printable;
 
 pub fn experiments_table(experiments: &[ExperimentStatus]) -> String {
@@ -20,10 +23,14 @@ pub fn experiments_table(experiments: &[ExperimentStatus]) -> String {
             0 => "-".into(),
             jobs => format!("{}/{jobs}", status.rows),
         };
-        [status.name.clone(), rows, status.failed.to_string(), state]
+        let mut submitted = status.submissions.first().map_or("-".into(), submission);
+        for earlier in displaced(&status.submissions) {
+            submitted += &format!(", in place of the version of {}", submission(earlier));
+        }
+        [status.name.clone(), rows, status.failed.to_string(), state, submitted]
     };
     table(
-        ["experiment", "rows", "failed", "state"],
+        ["experiment", "rows", "failed", "state", "submitted by"],
         experiments.iter().map(cells),
         "no experiments",
     )
@@ -41,7 +48,11 @@ pub fn workers_table(workers: &[WorkerStatus]) -> String {
     table(["worker", "slots", "kernel", "running"], workers.iter().map(cells), "no workers")
 }
 
-fn table(header: [&str; 4], rows: impl Iterator<Item = [String; 4]>, if_empty: &str) -> String {
+fn table<const N: usize>(
+    header: [&str; N],
+    rows: impl Iterator<Item = [String; N]>,
+    if_empty: &str,
+) -> String {
     let mut table = Table::new();
     let rows = rows.map(|cells| cells.map(|cell| printable(&cell)));
     table.load_style(presets::NOTHING).set_header(header).add_rows(rows);

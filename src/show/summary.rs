@@ -11,7 +11,7 @@ use indicatif::BinaryBytes;
 use qnlab_coordinator::{Summary, SummaryLine};
 use qnlab_solvers::Status;
 
-use super::count;
+use super::{count, provenance};
 use crate::error::{CliError, tell};
 
 /// Prints the summary, says where the files are, and fails if rows are missing or `failed`.
@@ -28,6 +28,14 @@ pub fn conclude(
         Err(CliError::Interrupted(format!("interrupted {rest}")))
     } else if rows < jobs {
         Err(CliError::Unfinished(format!("stopped {rest}")))
+    } else if summary.stale_rows() > 0 {
+        let stale = count(summary.stale_rows(), "old row");
+        let rest =
+            format!("with {stale} still to be run again; running the experiment finishes them");
+        Err(match interrupted {
+            true => CliError::Interrupted(format!("interrupted {rest}")),
+            false => CliError::Unfinished(format!("stopped {rest}")),
+        })
     } else if failed > 0 {
         let failed = count(failed, "job");
         Err(CliError::Unfinished(format!(
@@ -44,6 +52,7 @@ pub fn print_summary(summary: &Summary, folder: &Path) -> io::Result<()> {
     let rows = count(summary.counts().total(), "row");
     tell(format_args!("{rows} in {}", folder.join("results.csv").display()));
     tell(format_args!("report in {}", folder.join("report.html").display()));
+    provenance::how_to_reproduce(summary, folder);
     printed
 }
 

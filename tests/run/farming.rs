@@ -87,6 +87,12 @@ fn a_corrupt_residue_never_becomes_an_answer() {
     let at = part.len() - 8;
     part[at] ^= 1;
     journal(&lab).execute("UPDATE parts SET outcome = ? WHERE rowid = 1", [part]).unwrap();
+    // As if the worker had sent it so: format 1 has no checksum to catch it first.
+    let tables = ["experiment", "models", "origins", "rows", "shelf", "parts"];
+    let format_1 = tables.map(|table| format!("ALTER TABLE {table} DROP checksum;")).concat()
+        + "ALTER TABLE rows DROP stale; ALTER TABLE shelf DROP stale; PRAGMA user_version = 1;
+        DROP TABLE spare_origins; DROP TABLE replaced; DROP TABLE tally;";
+    journal(&lab).execute_batch(&format_1).unwrap();
     lab.qnlab("run study.toml --out out", 1);
     assert!(
         find(&lab.results("out"), &[("status", "failed"), ("throughput", "")])["message"]

@@ -1,8 +1,11 @@
 //! `qnlab run` from outside: real processes, real sockets on loopback, real files.
 
+mod builds;
+mod damage;
 mod farming;
 mod faults;
 mod lab;
+mod own_files;
 mod released;
 mod results;
 mod resuming;
@@ -10,3 +13,4 @@ mod service;
 mod service_guards;
 mod shards;
 mod shipped;
+mod submitters;

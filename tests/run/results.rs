@@ -57,7 +57,7 @@ fn columns_hold_the_closed_form_and_the_errors_against_it() {
     let manifest: serde_json::Value =
         serde_json::from_slice(&std::fs::read(lab.path("results/study/manifest.json")).unwrap())
             .unwrap();
-    assert_eq!([&manifest["format"], &manifest["seed"], &manifest["rows"]], [1, 1, 9]);
+    assert_eq!([&manifest["format"], &manifest["seed"], &manifest["rows"]], [2, 1, 9]);
     assert_eq!(manifest["hosts"][0]["kernel"], qnlab_solvers::best_kernel());
 }
 

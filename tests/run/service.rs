@@ -171,7 +171,7 @@ fn a_state_folder_is_locked_and_versioned_and_never_someone_elses() {
     let service = Service::open(&lab);
     assert!(refusal("state").contains("another coordinator"));
     drop(service);
-    lab.write("state/format", "qnlab state 2\n");
+    lab.write("state/format", "qnlab state 99\n");
     assert!(refusal("state").contains("newer qnlab"));
     for foreign in [".", "study.toml"] {
         assert!(refusal(foreign).contains("neither an empty folder"));

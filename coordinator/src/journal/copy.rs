@@ -1,75 +1,118 @@
-//! Taking a journal's contents elsewhere: its experiment, its rows, or all of it.
+//! Taking a journal's contents elsewhere: its experiment, its counts, or all of it.
 
-use std::path::Path;
+use std::{collections::BTreeMap, path::Path};
 
+use qnlab_proto::v1::Status;
 use roaring::RoaringBitmap;
-use rusqlite::OptionalExtension;
+use rusqlite::{
+    Connection, MAIN_DB,
+    backup::{Backup, StepResult},
+};
 
-use super::{Journal, JournalError, Row};
+use super::{
+    Journal, JournalError, connect, is_sound,
+    schema::{self, EXPERIMENT, MODELS, ROWS},
+};
 use crate::{
     Shard,
     experiment::{Experiment, Sources},
     layout::JobId,
 };
 
-const ROWS_PER_COMMIT: usize = 20_000;
+/// A copy of a journal, page for page, which its run can no longer change.
+pub struct Image(Journal);
 
 impl Journal {
     /// The experiment as it was when the journal was last opened for a run, and the part of it that ran.
     pub fn experiment(&self) -> Result<(Experiment, Shard), JournalError> {
-        let read = |row: &rusqlite::Row| Ok((row.get(0)?, row.get(1)?, row.get::<_, String>(2)?));
-        let stored = self
-            .db
-            .query_row("SELECT file_name, file, shard FROM experiment", [], read)
-            .optional()?;
-        let (file_name, bytes, shard) =
-            stored.ok_or_else(|| JournalError::Damaged("it holds no experiment".into()))?;
-        let mut query = self.db.prepare("SELECT path, file FROM models")?;
-        let models =
-            query.query_map([], |row| Ok((row.get(0)?, row.get(1)?)))?.collect::<Result<_, _>>()?;
         let damaged = |cause: &dyn std::fmt::Display| {
             JournalError::Damaged(format!("its experiment cannot be read: {cause}"))
         };
-        let experiment = Experiment::from_sources(Sources { file_name, bytes, models })
-            .map_err(|error| damaged(&error))?;
+        let (sources, shard) = self.sources()?;
+        let experiment = Experiment::from_sources(sources).map_err(|error| damaged(&error))?;
         Ok((experiment, shard.parse().map_err(|error| damaged(&error))?))
+    }
+
+    /// The files of that experiment, and its shard as text.
+    pub fn sources(&self) -> Result<(Sources, String), JournalError> {
+        let changed = || {
+            let cure = "running or submitting the experiment again mends it, and keeps the rows";
+            JournalError::Damaged(format!("its copy of the experiment has changed; {cure}"))
+        };
+        let mut query = self.db.prepare(&EXPERIMENT.select(self.format, ""))?;
+        let mut found = query.query([])?;
+        let stored =
+            found.next()?.ok_or_else(|| JournalError::Damaged("it holds no experiment".into()))?;
+        let mut models = BTreeMap::new();
+        self.visit_readable(MODELS, |model| {
+            if is_sound(model) {
+                models.insert(model.get(0)?, model.get(1)?);
+            }
+            Ok(())
+        })?;
+        let count = self.tally()?.map_or_else(|| self.count(MODELS), |tally| Ok(tally.models))?;
+        if !is_sound(stored) || count != models.len() as u64 {
+            return Err(changed());
+        }
+        Ok((Sources { file_name: stored.get(2)?, bytes: stored.get(3)?, models }, stored.get(4)?))
     }
 
     /// The jobs that have a row.
     pub fn recorded_jobs(&self) -> Result<RoaringBitmap, JournalError> {
-        Ok(self
-            .db
-            .prepare("SELECT job FROM rows")?
-            .query_map([], |row| row.get::<_, JobId>(0))?
-            .collect::<Result<_, _>>()?)
+        self.jobs("SELECT job FROM rows")
     }
 
-    /// Adds the rows that it lacks from a journal of the same experiment.
-    pub fn absorb(
-        &mut self,
-        other: &Self,
-        recorded: &mut RoaringBitmap,
-    ) -> Result<(), JournalError> {
-        let mut rows = Vec::new();
-        other.scan(0..JobId::MAX, |row: Row| {
-            if recorded.insert(row.job) {
-                rows.push(row);
+    pub(super) fn jobs(&self, query: &str) -> Result<RoaringBitmap, JournalError> {
+        let mut query = self.db.prepare(query)?;
+        Ok(query.query_map([], |row| row.get::<_, JobId>(0))?.collect::<Result<_, _>>()?)
+    }
+
+    /// How many sound rows there are, and how many of them say `failed`.
+    pub fn count_rows(&self) -> Result<(u64, u64), JournalError> {
+        let (mut jobs, mut failed) = (RoaringBitmap::new(), 0);
+        self.visit_readable(ROWS, |stored| {
+            if let (Ok(row), Ok(job)) = (self.decode(stored), stored.get(5)) {
+                failed += u64::from(jobs.insert(job) && row.outcome.status() == Status::Failed);
             }
-            if rows.len() < ROWS_PER_COMMIT {
-                Ok(())
-            } else {
-                self.append(&[], &std::mem::take(&mut rows))
-            }
+            Ok(())
         })?;
-        self.append(&[], &rows)
+        Ok((jobs.len(), failed))
     }
 
-    /// Writes a consistent copy to a new file, even while another connection is adding rows.
-    pub fn copy_to(&self, path: &Path) -> Result<(), JournalError> {
-        // As an absolute path it cannot be taken for one of SQLite's URIs.
-        let path =
-            std::path::absolute(path).map_err(|error| JournalError::Storage(error.to_string()))?;
-        self.db.execute("VACUUM INTO CAST(? AS TEXT)", [path.as_os_str().as_encoded_bytes()])?;
-        Ok(())
+    /// Copies it to a new file or, with none, to memory.
+    pub fn image(&self, file: Option<&Path>) -> Result<Image, JournalError> {
+        let mut copy = file.map_or_else(|| Ok(Connection::open_in_memory()?), connect)?;
+        // Nothing rests on a copy, so it needs no protection from a crash.
+        copy.execute_batch("PRAGMA synchronous = OFF; PRAGMA journal_mode = MEMORY;")?;
+        if Backup::new(&self.db, &mut copy)?.step(-1)? != StepResult::Done {
+            return Err(JournalError::Storage("it is locked".into()));
+        }
+        Self::on(copy).map(Image)
+    }
+}
+
+impl Image {
+    /// Makes it readable by a program that knows the formats up to this one.
+    pub fn for_reader_of(mut self, format: u32) -> Result<Self, JournalError> {
+        let journal = &mut self.0;
+        if format < journal.format {
+            // The checksums stay behind, so this is the last place where damage can be seen.
+            if !journal.is_whole()? {
+                let cure = "submit the experiment again, or collect it with a newer qnlab";
+                return Err(JournalError::Damaged(format!("a record has changed; {cure}")));
+            }
+            schema::downgrade(&journal.db)?;
+            journal.format = 1;
+        }
+        Ok(self)
+    }
+
+    pub fn into_journal(self) -> Journal {
+        self.0
+    }
+
+    /// As its file would hold it.
+    pub fn into_bytes(mut self) -> Result<Vec<u8>, JournalError> {
+        Ok(self.0.db.serialize(MAIN_DB)?.to_vec())
     }
 }

@@ -5,9 +5,12 @@
 //! memory, which a network file system does not have.
 
 mod copy;
+mod damage;
 mod identity;
 mod parts;
 mod reconcile;
+mod replace;
+mod schema;
 #[cfg(test)]
 mod tests;
 
@@ -22,32 +25,15 @@ use std::{
 use prost::Message;
 use qnlab_proto::v1::Outcome;
 use qnlab_solvers::Limits;
+use roaring::RoaringBitmap;
 use rusqlite::{Connection, params};
 
-pub use self::{identity::JobKeys, reconcile::Retry};
+use self::schema::{APPLICATION_ID, ORIGINS, ROWS, SPARE_ORIGINS};
+pub use self::{
+    copy::Image, damage::Damage, identity::JobKeys, reconcile::Retry, replace::Rival,
+    schema::FORMAT,
+};
 use crate::layout::JobId;
-
-/// The version of the schema below and of the messages stored in it.
-const FORMAT_VERSION: u32 = 1;
-/// "qnlb", by which SQLite files of other programs are told apart.
-const APPLICATION_ID: u32 = 0x716e_6c62;
-
-const SCHEMA: &str = "
-    CREATE TABLE experiment (
-        name TEXT NOT NULL, seed INTEGER NOT NULL, file_name TEXT NOT NULL, file BLOB NOT NULL, shard TEXT NOT NULL);
-    CREATE TABLE models (path TEXT PRIMARY KEY, file BLOB NOT NULL);
-    CREATE TABLE origins (
-        id INTEGER PRIMARY KEY, worker TEXT NOT NULL, host TEXT NOT NULL, processor TEXT NOT NULL,
-        kernel TEXT NOT NULL, solver_build TEXT NOT NULL, time_limit_s REAL, memory_limit INTEGER);
-    CREATE TABLE rows (
-        job INTEGER PRIMARY KEY, case_id INTEGER NOT NULL, job_key INTEGER NOT NULL,
-        origin INTEGER NOT NULL, outcome BLOB NOT NULL);
-    CREATE TABLE shelf (
-        case_id INTEGER NOT NULL, job_key INTEGER NOT NULL, origin INTEGER NOT NULL, outcome BLOB NOT NULL,
-        PRIMARY KEY (case_id, job_key)) WITHOUT ROWID;
-    CREATE TABLE parts (
-        case_id INTEGER NOT NULL, job_key INTEGER NOT NULL, origin INTEGER NOT NULL, outcome BLOB NOT NULL);
-    CREATE INDEX parts_by_job ON parts (case_id, job_key);";
 
 /// Why a journal cannot be used.
 #[derive(Debug, thiserror::Error)]
@@ -59,9 +45,7 @@ pub enum JournalError {
     )]
     OtherExperiment(String),
     /// A later release wrote it.
-    #[error(
-        "its journal has format {0}, and this qnlab reads up to {FORMAT_VERSION}; use a newer qnlab"
-    )]
+    #[error("its journal has format {0}, and this qnlab reads up to {FORMAT}; use a newer qnlab")]
     TooNew(u32),
     /// It is not what this program wrote.
     #[error("its journal is damaged: {0}")]
@@ -73,10 +57,13 @@ pub enum JournalError {
 
 impl From<rusqlite::Error> for JournalError {
     fn from(error: rusqlite::Error) -> Self {
-        use rusqlite::ErrorCode::{DatabaseCorrupt, NotADatabase};
+        use rusqlite::ErrorCode::{DatabaseCorrupt, NotADatabase, TooBig, Unknown};
         match error.sqlite_error_code() {
-            Some(DatabaseCorrupt | NotADatabase) => Self::Damaged(error.to_string()),
-            _ => Self::Storage(error.to_string()),
+            // Our statements are fixed, so one that makes no sense has met a changed table or value.
+            Some(DatabaseCorrupt | NotADatabase | TooBig | Unknown) | None => {
+                Self::Damaged(error.to_string())
+            }
+            Some(_) => Self::Storage(error.to_string()),
         }
     }
 }
@@ -122,6 +109,8 @@ pub struct Row {
 
 pub struct Journal {
     db: Connection,
+    /// An earlier one is read as it is, and upgraded before anything is written.
+    format: u32,
     origins: HashMap<i64, Arc<Origin>>,
     origin_ids: HashMap<Arc<Origin>, i64>,
 }
@@ -129,63 +118,86 @@ pub struct Journal {
 impl Journal {
     /// Opens the journal, or creates an empty one.
     pub fn open(path: &Path) -> Result<Self, JournalError> {
-        let db = Connection::open(path)?;
-        let pragma = |name| db.pragma_query_value(None, name, |row| row.get::<_, u32>(0));
-        match (pragma("application_id")?, pragma("user_version")?) {
-            (0, 0) if pragma("schema_version")? == 0 => db.execute_batch(&format!(
-                "BEGIN; {SCHEMA} PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT_VERSION}; COMMIT;"
-            ))?,
-            (APPLICATION_ID, FORMAT_VERSION) => {}
-            (APPLICATION_ID, version) if version > FORMAT_VERSION => return Err(JournalError::TooNew(version)),
+        Self::on(connect(path)?)
+    }
+
+    /// Opens the journal as it is at this moment. Until it is dropped, nobody can add to it.
+    pub fn read(path: &Path) -> Result<Self, JournalError> {
+        let db = connect(path)?;
+        db.execute_batch("BEGIN")?;
+        Self::on(db)
+    }
+
+    fn on(db: Connection) -> Result<Self, JournalError> {
+        schema::add_checksum_function(&db)?;
+        let pragma = |name| db.pragma_query_value(None, name, |row| row.get::<_, i64>(0));
+        let format = match (pragma("application_id")? as u32, pragma("user_version")? as u32) {
+            (0, 0) if pragma("schema_version")? == 0 => {
+                db.execute_batch("SAVEPOINT creation")?;
+                schema::create(&db)?;
+                db.execute_batch("RELEASE creation")?;
+                FORMAT
+            }
+            (APPLICATION_ID, format @ 1..=FORMAT) => format,
+            (APPLICATION_ID, format) if format > FORMAT => {
+                return Err(JournalError::TooNew(format));
+            }
             _ => return Err(JournalError::Damaged("qnlab did not write it".into())),
-        }
-        // Someone may be reading the file with another SQLite client.
-        db.busy_timeout(Duration::from_secs(60))?;
-        let origins = read_origins(&db)?;
-        let origin_ids = origins.iter().map(|(&id, origin)| (origin.clone(), id)).collect();
-        Ok(Self { db, origins, origin_ids })
+        };
+        let mut journal = Self { db, format, origins: HashMap::new(), origin_ids: HashMap::new() };
+        journal.load_origins()?;
+        Ok(journal)
+    }
+
+    /// Whether it is still as the first release wrote it.
+    pub fn is_format_1(&self) -> bool {
+        self.format == 1
     }
 
     /// Adds the parts of farmed jobs and then rows, all or none. When it returns they survive a crash.
-    pub fn append(&mut self, parts: &[Row], rows: &[Row]) -> Result<(), JournalError> {
+    /// Returns the jobs that had a row, which has been replaced.
+    pub fn append(&mut self, parts: &[Row], rows: &[Row]) -> Result<RoaringBitmap, JournalError> {
         let transaction = self.db.unchecked_transaction()?;
         let mut added = HashMap::new();
+        let mut last_id = self.origins.keys().copied().max().unwrap_or(0);
         let mut id_of =
             |origin: &Arc<Origin>| match self.origin_ids.get(origin).or(added.get(origin)) {
                 Some(&id) => Ok(id),
-                None => insert_origin(&transaction, origin)
-                    .inspect(|&id| _ = added.insert(origin.clone(), id)),
+                None => {
+                    last_id += 1;
+                    added.insert(origin.clone(), last_id);
+                    self.insert_origin(last_id, origin).map(|()| last_id)
+                }
             };
         for part in parts {
             self.insert_part(part, id_of(&part.origin)?)?;
         }
         let has_parts = self.has_parts()?;
+        let mut insert = self.db.prepare_cached(&ROWS.insert("INSERT OR IGNORE"))?;
+        let mut replaced = RoaringBitmap::new();
         // The rows of a batch are neighbours and share their origin, which is then looked up once.
         for batch in rows.chunk_by(|a, b| Arc::ptr_eq(&a.origin, &b.origin)) {
             let origin = id_of(&batch[0].origin)?;
             for row in batch {
-                self.insert(row, origin)?;
+                let (case, key) = (row.case_id as i64, row.job_key as i64);
+                let outcome = row.outcome.encode_to_vec();
+                let values = params![case, key, origin, outcome, false, row.job];
+                if insert.execute(values)? == 0 {
+                    self.retire(row.job)?;
+                    insert.execute(values)?;
+                    replaced.insert(row.job);
+                }
                 if has_parts {
                     self.delete_parts_of(row)?;
                 }
             }
         }
+        drop(insert);
+        self.add_to_tally(rows.len() as u64 - replaced.len())?;
         transaction.commit()?;
         self.origins.extend(added.iter().map(|(origin, &id)| (id, origin.clone())));
         self.origin_ids.extend(added);
-        Ok(())
-    }
-
-    fn insert(&self, row: &Row, origin: i64) -> Result<(), JournalError> {
-        let values = params![
-            row.job,
-            row.case_id as i64,
-            row.job_key as i64,
-            origin,
-            row.outcome.encode_to_vec()
-        ];
-        self.db.prepare_cached("INSERT INTO rows VALUES (?, ?, ?, ?, ?)")?.execute(values)?;
-        Ok(())
+        Ok(replaced)
     }
 
     /// Visits the rows of these jobs, in order.
@@ -194,64 +206,87 @@ impl Journal {
         jobs: Range<JobId>,
         mut visit: impl FnMut(Row) -> Result<(), E>,
     ) -> Result<(), E> {
-        let query = "SELECT job, case_id, job_key, origin, outcome FROM rows WHERE job >= ? AND job < ? ORDER BY job";
-        let mut statement = self.db.prepare_cached(query).map_err(JournalError::from)?;
+        let query = ROWS.select(self.format, "WHERE job >= ? AND job < ? ORDER BY job");
+        let mut statement = self.db.prepare_cached(&query).map_err(JournalError::from)?;
         let mut stored = statement.query([jobs.start, jobs.end]).map_err(JournalError::from)?;
         while let Some(row) = stored.next().map_err(JournalError::from)? {
-            visit(self.decode(row)?)?;
+            let job = row.get(5).map_err(JournalError::from)?;
+            visit(Row { job, ..self.decode(row)? })?;
         }
         Ok(())
     }
 
+    /// Reads a record of `rows`, `shelf` or `parts`, but for its job.
     fn decode(&self, stored: &rusqlite::Row) -> Result<Row, JournalError> {
-        let job = stored.get(0)?;
-        let damaged = || JournalError::Damaged(format!("the row of job {job} cannot be read"));
-        let outcome =
-            stored.get_ref(4)?.as_blob().ok().and_then(|bytes| Outcome::decode(bytes).ok());
+        let damaged = || JournalError::Damaged("a row has changed since it was written".into());
+        let bytes = stored.get_ref(3)?.as_blob().ok().filter(|_| is_sound(stored));
         Ok(Row {
-            job,
-            case_id: stored.get::<_, i64>(1)? as u64,
-            job_key: stored.get::<_, i64>(2)? as u64,
-            origin: self.origins.get(&stored.get(3)?).ok_or_else(damaged)?.clone(),
-            outcome: outcome.ok_or_else(damaged)?,
+            job: 0,
+            case_id: stored.get::<_, i64>(0)? as u64,
+            job_key: stored.get::<_, i64>(1)? as u64,
+            origin: self.origins.get(&stored.get(2)?).ok_or_else(damaged)?.clone(),
+            outcome: bytes.and_then(|bytes| Outcome::decode(bytes).ok()).ok_or_else(damaged)?,
         })
     }
 
-    /// Every worker that has contributed a row.
-    pub fn origins(&self) -> impl Iterator<Item = &Origin> {
-        self.origins.values().map(Arc::as_ref)
+    /// Every worker that has contributed a row or a part.
+    pub fn origins(&self) -> impl Iterator<Item = &Arc<Origin>> {
+        self.origins.values()
+    }
+
+    fn insert_origin(&self, id: i64, origin: &Origin) -> Result<(), JournalError> {
+        let Origin { worker, host, processor, kernel, solver_build, limits } = origin;
+        let (time, memory) =
+            (limits.time.map(|time| time.as_secs_f64()), limits.memory.map(|bytes| bytes as i64));
+        for table in [ORIGINS, SPARE_ORIGINS] {
+            let values = params![id, worker, host, processor, kernel, solver_build, time, memory];
+            self.db.prepare_cached(&table.insert("INSERT"))?.execute(values)?;
+        }
+        Ok(())
+    }
+
+    /// A damaged origin is left out, so that the other rows can still be read.
+    fn load_origins(&mut self) -> Result<(), JournalError> {
+        let mut origins = HashMap::new();
+        for table in [ORIGINS, SPARE_ORIGINS].into_iter().filter(|it| it.is_in(self.format)) {
+            self.visit_readable(table, |stored| {
+                origins.extend(is_sound(stored).then(|| read_origin(stored).ok()).flatten());
+                Ok(())
+            })?;
+        }
+        self.origin_ids = origins.iter().map(|(&id, origin)| (Arc::clone(origin), id)).collect();
+        self.origins = origins;
+        Ok(())
     }
 }
 
-fn insert_origin(db: &Connection, origin: &Origin) -> rusqlite::Result<i64> {
-    let Origin { worker, host, processor, kernel, solver_build, limits } = origin;
-    let (time, memory) =
-        (limits.time.map(|time| time.as_secs_f64()), limits.memory.map(|bytes| bytes as i64));
-    db.prepare("INSERT INTO origins VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)")?.insert(params![
-        worker,
-        host,
-        processor,
-        kernel,
-        solver_build,
-        time,
-        memory
-    ])
+fn connect(path: &Path) -> Result<Connection, JournalError> {
+    // SQLite takes a relative path that starts with `file:` for a URI.
+    let path =
+        std::path::absolute(path).map_err(|error| JournalError::Storage(error.to_string()))?;
+    let db = Connection::open(path)?;
+    // Someone may be reading the file with another SQLite client.
+    db.busy_timeout(Duration::from_secs(60))?;
+    // A commit is the removal of the rollback log, and only EXTRA syncs the folder after that.
+    db.execute_batch("PRAGMA synchronous = EXTRA; PRAGMA cell_size_check = ON;")?;
+    Ok(db)
 }
 
-fn read_origins(db: &Connection) -> rusqlite::Result<HashMap<i64, Arc<Origin>>> {
-    let read = |row: &rusqlite::Row| {
-        let time = row
-            .get::<_, Option<f64>>(6)?
-            .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-        let origin = Origin {
-            worker: row.get(1)?,
-            host: row.get(2)?,
-            processor: row.get(3)?,
-            kernel: row.get(4)?,
-            solver_build: row.get(5)?,
-            limits: Limits::new(time, row.get::<_, Option<i64>>(7)?.map(|bytes| bytes as u64)),
-        };
-        Ok((row.get(0)?, Arc::new(origin)))
+/// Whether a record from [`schema::Table::select`] matches its checksum.
+fn is_sound(stored: &rusqlite::Row) -> bool {
+    stored.get(stored.as_ref().column_count() - 1).unwrap_or(false)
+}
+
+fn read_origin(row: &rusqlite::Row) -> rusqlite::Result<(i64, Arc<Origin>)> {
+    let time =
+        row.get::<_, Option<f64>>(6)?.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    let origin = Origin {
+        worker: row.get(1)?,
+        host: row.get(2)?,
+        processor: row.get(3)?,
+        kernel: row.get(4)?,
+        solver_build: row.get(5)?,
+        limits: Limits::new(time, row.get::<_, Option<i64>>(7)?.map(|bytes| bytes as u64)),
     };
-    db.prepare("SELECT * FROM origins")?.query_map([], read)?.collect()
+    Ok((row.get(0)?, Arc::new(origin)))
 }

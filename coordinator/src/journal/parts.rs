@@ -3,14 +3,14 @@
 use prost::Message;
 use rusqlite::params;
 
-use super::{Journal, JournalError, Row};
+use super::{Journal, JournalError, Row, schema::PARTS};
 use crate::{layout::JobId, plan::Plan};
 
 impl Journal {
     pub(super) fn insert_part(&self, part: &Row, origin: i64) -> Result<(), JournalError> {
         let values =
             params![part.case_id as i64, part.job_key as i64, origin, part.outcome.encode_to_vec()];
-        self.db.prepare_cached("INSERT INTO parts VALUES (?, ?, ?, ?)")?.execute(values)?;
+        self.db.prepare_cached(&PARTS.insert("INSERT"))?.execute(values)?;
         Ok(())
     }
 
@@ -35,8 +35,8 @@ impl Journal {
         if !self.has_parts()? {
             return Ok(());
         }
-        let query = "SELECT 0, case_id, job_key, origin, outcome FROM parts WHERE case_id = ? AND job_key = ?";
-        let mut look_up = self.db.prepare(query)?;
+        let query = PARTS.select(self.format, "WHERE case_id = ? AND job_key = ?");
+        let mut look_up = self.db.prepare(&query)?;
         let mut current = None;
         for job in (0..plan.layout.job_count())
             .filter(|&job| plan.layout.needs(&plan.layout.place(job)).farmed)

@@ -8,7 +8,10 @@ use qnlab_proto::v1::Status;
 use roaring::RoaringBitmap;
 use rusqlite::{OptionalExtension, params};
 
-use super::{Journal, JournalError, Row};
+use super::{
+    FORMAT, Journal, JournalError, Row,
+    schema::{self, EXPERIMENT, MODELS, SHELF},
+};
 use crate::{
     layout::JobId,
     plan::{Plan, PlannedCase},
@@ -27,20 +30,29 @@ pub enum Retry {
 
 impl Journal {
     /// Leaves exactly the rows that answer a job of `plan`, and returns how many others are on the shelf.
-    /// A journal of another experiment is refused and left as it was.
+    /// A journal of another experiment is refused and left as it was. It must be [whole](Self::is_whole).
     pub fn reconcile(&mut self, plan: &Plan, retry: Retry) -> Result<u64, JournalError> {
+        let format = std::mem::replace(&mut self.format, FORMAT);
+        self.fit(format, plan, retry).inspect_err(|_| self.format = format)
+    }
+
+    fn fit(&self, format: u32, plan: &Plan, retry: Retry) -> Result<u64, JournalError> {
         let transaction = self.db.unchecked_transaction()?;
         self.check_name_and_seed(plan)?;
+        if format < FORMAT {
+            schema::upgrade(&self.db)?;
+        }
         let usable = |row: &Row, job| answers(row, job, plan, retry);
         let kept = self.shelve_misfits(plan, &usable)?;
-        if self.shelf_size()? > 0 {
+        if self.count(SHELF)? > 0 {
             let shares_a_case = self.restore_from_shelf(plan, &kept, &usable)?;
             if kept.is_empty() && !shares_a_case {
                 return Err(JournalError::OtherExperiment("the two have no case in common".into()));
             }
         }
         self.store_experiment(plan)?;
-        let shelved = self.shelf_size()?;
+        schema::recount(&self.db)?;
+        let shelved = self.count(SHELF)?;
         transaction.commit()?;
         Ok(shelved)
     }
@@ -75,8 +87,8 @@ impl Journal {
             if fits { &mut kept } else { &mut misfits }.insert(row.job);
             Ok::<_, JournalError>(())
         })?;
-        let shelve =
-            "REPLACE INTO shelf SELECT case_id, job_key, origin, outcome FROM rows WHERE job = ?";
+        let shelve = "REPLACE INTO shelf SELECT case_id, job_key, origin, outcome, stale,
+            checksum(case_id, job_key, origin, outcome, stale) FROM rows WHERE job = ?";
         for job in misfits {
             self.db.prepare_cached(shelve)?.execute([job])?;
             self.db.prepare_cached("DELETE FROM rows WHERE job = ?")?.execute([job])?;
@@ -92,11 +104,10 @@ impl Journal {
         usable: &dyn Fn(&Row, JobId) -> bool,
     ) -> Result<bool, JournalError> {
         let mut shares_a_case = false;
-        let mut look_up = self
-            .db
-            .prepare("SELECT 0, case_id, job_key, origin, outcome FROM shelf WHERE case_id = ?")?;
+        let mut look_up = self.db.prepare(&SHELF.select(FORMAT, "WHERE case_id = ?"))?;
         let mut restore = self.db.prepare(
-            "INSERT INTO rows SELECT ?, case_id, job_key, origin, outcome FROM shelf WHERE case_id = ? AND job_key = ?",
+            "INSERT INTO rows SELECT ?1, case_id, job_key, origin, outcome, stale,
+            checksum(case_id, job_key, origin, outcome, stale, ?1) FROM shelf WHERE case_id = ?2 AND job_key = ?3",
         )?;
         for place in
             plan.layout.cases().filter(|place| !kept.contains_range(place.case_jobs.clone()))
@@ -122,10 +133,6 @@ impl Journal {
         Ok(shares_a_case)
     }
 
-    fn shelf_size(&self) -> Result<u64, JournalError> {
-        Ok(self.db.query_row("SELECT count(*) FROM shelf", [], |row| row.get::<_, i64>(0))? as u64)
-    }
-
     fn store_experiment(&self, plan: &Plan) -> Result<(), JournalError> {
         let (experiment, sources) = (&plan.experiment, plan.experiment.sources());
         self.db.execute_batch("DELETE FROM experiment; DELETE FROM models;")?;
@@ -136,9 +143,10 @@ impl Journal {
             sources.bytes,
             plan.shard.to_string()
         ];
-        self.db.execute("INSERT INTO experiment VALUES (?, ?, ?, ?, ?)", values)?;
+        self.db.execute(&EXPERIMENT.insert("INSERT"), values)?;
+        let mut insert = self.db.prepare(&MODELS.insert("INSERT"))?;
         for (path, file) in &sources.models {
-            self.db.execute("INSERT INTO models VALUES (?, ?)", params![path, file])?;
+            insert.execute(params![path, file])?;
         }
         Ok(())
     }

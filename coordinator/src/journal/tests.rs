@@ -137,3 +137,107 @@ fn a_newer_or_foreign_file_is_refused() {
     std::fs::write(&path, [b'x'; 4096]).unwrap();
     assert!(matches!(Journal::open(&path), Err(JournalError::Damaged(_))));
 }
+
+#[test]
+fn a_commit_syncs_its_folder() {
+    const EXTRA: u32 = 3;
+    let (journal, _folder) = journal_of(&plan("solvers = ['ab']", "5"), &[]);
+    assert_eq!(journal.db.pragma_query_value(None, "synchronous", |row| row.get(0)), Ok(EXTRA));
+}
+
+fn contents(journal: &Journal) -> Vec<Row> {
+    let mut rows = Vec::new();
+    let keep = |row| {
+        rows.push(row);
+        Ok::<_, JournalError>(())
+    };
+    journal.scan(0..JobId::MAX, keep).unwrap();
+    rows
+}
+
+/// A journal of 240 rows, which take several pages, as its rows and its bytes.
+fn large_journal() -> (Vec<Row>, Sources, Vec<u8>) {
+    let plan = plan("solvers = ['ab']", "{ from = 1, to = 240, step = 1 }");
+    let (journal, folder) = journal_of(&plan, &[Status::Ok; 240]);
+    let bytes = std::fs::read(folder.path().join("journal")).unwrap();
+    (contents(&journal), plan.experiment.sources().clone(), bytes)
+}
+
+#[test]
+fn no_flipped_bit_changes_a_row_or_loses_one_unnoticed() {
+    let (rows, sources, bytes) = large_journal();
+    // Every page's header, where records go missing, and a sample of the bytes that are in use.
+    let headers = (4096..bytes.len()).filter(|at| at % 4096 < 10 && bytes[*at] != 0);
+    let sample = (0..bytes.len()).filter(|&at| bytes[at] != 0).step_by(67);
+    let (mut mended, mut cheaply) = (0, 0);
+    for at in headers.chain(sample) {
+        let (folder, mut flipped) = (TempDir::new().unwrap(), bytes.clone());
+        flipped[at] ^= 1 << (at % 7);
+        std::fs::write(folder.path().join("journal"), flipped).unwrap();
+        let Ok(journal) = Journal::read(&folder.path().join("journal")) else {
+            assert!(at < 4096, "only the first page may be beyond saving, not byte {at}");
+            continue;
+        };
+        if let Ok((found, _)) = journal.sources() {
+            assert_eq!(found, sources, "byte {at}");
+        }
+        if journal.is_whole().unwrap() {
+            assert!(contents(&journal) == rows, "byte {at}");
+        } else if let Ok((saved, damage)) = journal.salvage(&folder.path().join("saved")) {
+            let sound = contents(&saved);
+            assert!(sound.iter().all(|row| *row == rows[row.job as usize]), "byte {at}");
+            assert_eq!(damage.lost, Some((rows.len() - sound.len()) as u64), "byte {at}");
+            assert!(saved.is_whole().unwrap());
+            mended += 1;
+            cheaply += u32::from(sound.len() + 1 >= rows.len());
+        } else {
+            assert!(at < 4096, "byte {at}");
+        }
+    }
+    assert!(mended > 100 && cheaply > mended * 3 / 4, "{cheaply} of {mended}");
+}
+
+#[test]
+fn the_rows_beyond_a_ruined_page_are_saved() {
+    const LEAF_OF_TABLE: u8 = 13;
+    let (rows, _, mut bytes) = large_journal();
+    let first_case = rows[0].case_id.to_be_bytes();
+    let has_first_row =
+        |page: &&mut [u8]| page[0] == LEAF_OF_TABLE && page.windows(8).any(|it| it == first_case);
+    let page = bytes.chunks_mut(4096).find(has_first_row).unwrap();
+    let on_page = usize::from(u16::from_be_bytes([page[3], page[4]]));
+    page.fill(0);
+    let folder = TempDir::new().unwrap();
+    std::fs::write(folder.path().join("journal"), bytes).unwrap();
+    let journal = Journal::read(&folder.path().join("journal")).unwrap();
+    let (saved, damage) = journal.salvage(&folder.path().join("saved")).unwrap();
+    assert!(on_page < rows.len() && contents(&saved) == rows[on_page..]);
+    assert_eq!((damage.lost, damage.named[0].case.0), (Some(on_page as u64), rows[0].case_id));
+}
+
+#[test]
+fn a_damaged_origin_costs_no_row() {
+    let (journal, folder) = journal_of(&plan("solvers = ['ab']", "[5, 7]"), &[Status::Ok; 2]);
+    let rows = contents(&journal);
+    journal.db.execute_batch("UPDATE origins SET host = 'elsewhere'").unwrap();
+    let journal = Journal::open(&folder.path().join("journal")).unwrap();
+    assert!(!journal.is_whole().unwrap());
+    assert_eq!(contents(&journal.salvage(&folder.path().join("saved")).unwrap().0), rows);
+}
+
+#[test]
+fn rows_pass_unchanged_to_format_1_and_back() {
+    let first = plan("solvers = ['ab']", "[5, 7]");
+    let (mut journal, _folder) = journal_of(&first, &[Status::Ok; 2]);
+    let rows = contents(&journal);
+    journal.reconcile(&plan("solvers = ['ab']", "7"), Retry::Nothing).unwrap();
+    let mut old = journal.image(None).unwrap().for_reader_of(1).unwrap().into_journal();
+    assert!(old.reconcile(&plan("seed = 2\nsolvers = ['ab']", "5"), Retry::Nothing).is_err());
+    assert!(old.is_format_1() && old.is_whole().unwrap());
+    old.reconcile(&first, Retry::Nothing).unwrap();
+    assert!(!old.is_format_1() && old.is_whole().unwrap());
+    assert_eq!(contents(&old), rows);
+
+    journal.db.execute_batch("UPDATE rows SET origin = origin + 1").unwrap();
+    assert!(journal.image(None).unwrap().for_reader_of(1).is_err());
+}

@@ -14,8 +14,8 @@ use qnlab_proto::{
 };
 use tonic::{Code, Status, transport::Channel};
 
-use super::submission;
-use crate::{Retry, experiment::Experiment};
+use super::{submission, submitter_of};
+use crate::{Rerun, Retry, experiment::Experiment, journal};
 
 /// Why a call to a lab did nothing, or may have done nothing.
 #[derive(Debug, thiserror::Error)]
@@ -54,7 +54,21 @@ impl Client {
         experiment: &Experiment,
         retry: Retry,
     ) -> Result<ExperimentStatus, ClientError> {
-        let pieces = tokio_stream::iter(submission::cut(experiment.sources(), retry));
+        self.submit_as(&submitter_of(None), experiment, &retry.into()).await
+    }
+
+    /// Like [`submit`](Self::submit), with the name that others are shown, and solvers to run again.
+    pub async fn submit_as(
+        &self,
+        submitter: &str,
+        experiment: &Experiment,
+        rerun: &Rerun,
+    ) -> Result<ExperimentStatus, ClientError> {
+        if !rerun.labels.is_empty() && self.status(None).await?.solver_build.is_empty() {
+            let cure = "the coordinator's qnlab is too old for --rerun; upgrade it";
+            return Err(ClientError::Refused(cure.into()));
+        }
+        let pieces = tokio_stream::iter(submission::cut(experiment.sources(), rerun, submitter));
         Ok(self.0.clone().submit(pieces).await?.into_inner())
     }
 
@@ -73,7 +87,7 @@ impl Client {
 
     /// Writes a copy of the experiment's journal, as it is now, to the file `to`.
     pub async fn fetch_journal(&self, name: &str, to: &Path) -> Result<(), ClientError> {
-        let request = v1::CollectRequest { name: name.into() };
+        let request = v1::CollectRequest { name: name.into(), journal_format: journal::FORMAT };
         let mut pieces = self.0.clone().collect(request).await?.into_inner();
         let (mut file, mut bytes) = (File::create(to)?, 0);
         while let Some(piece) = pieces.message().await? {

@@ -13,10 +13,13 @@ use super::{
     kinship,
     registry::Registry,
     state::{Rest, StateFolder},
+    submitters::{Submitters, name_of},
+    view::{Census, View},
 };
 use crate::{
-    Counts, FolderError, FolderProblem, JournalError, Notice, Progress, ResultsFolder, Retry, Run,
-    Summary, experiment::Experiment, plan::Plan, server::off_thread,
+    FolderError, FolderProblem, JournalError, Notice, Remark, Rerun, ResultsFolder, Retry, Run,
+    Shard, Summary, experiment::Experiment, journal::Journal, plan::Plan, results::read_journal,
+    server::off_thread,
 };
 
 /// A stalled experiment is tried again after this long, and then ever more rarely, since opening is costly.
@@ -25,8 +28,15 @@ const LONGEST_RETRY: Duration = Duration::from_secs(300);
 
 type Answer = Result<ExperimentStatus, Status>;
 
+/// A submission that has been checked.
+pub struct Entry {
+    pub experiment: Experiment,
+    pub rerun: Rerun,
+    pub submitter: String,
+}
+
 pub enum Order {
-    Submit(Box<Experiment>, Retry),
+    Submit(Box<Entry>),
     Cancel,
     Forget,
 }
@@ -43,12 +53,6 @@ pub enum Origin {
 pub struct Handle {
     orders: mpsc::UnboundedSender<(Order, oneshot::Sender<Answer>)>,
     view: watch::Receiver<View>,
-}
-
-struct View {
-    status: ExperimentStatus,
-    /// While there is a run, its counts take the place of those in `status`.
-    progress: Option<watch::Receiver<Progress>>,
 }
 
 enum Activity {
@@ -69,6 +73,9 @@ struct Keeper {
     plan: Option<Arc<Plan>>,
     place: Option<OwnedSemaphorePermit>,
     retry_after: Duration,
+    submitters: Submitters,
+    /// What its journal has lost, until a submitter has been told.
+    damage: String,
 }
 
 pub fn spawn(
@@ -78,7 +85,9 @@ pub fn spawn(
     closing: watch::Receiver<bool>,
 ) -> Handle {
     let phase = Phase::Opening.into();
-    let status = ExperimentStatus { name: name.clone(), phase, ..Default::default() };
+    let submitters = registry.state.submitters(&name);
+    let submissions = submitters.to_wire();
+    let status = ExperimentStatus { name: name.clone(), phase, submissions, ..Default::default() };
     let (publisher, view) = watch::channel(View { status, progress: None });
     let mut keeper = Keeper {
         registry,
@@ -88,6 +97,8 @@ pub fn spawn(
         plan: None,
         place: None,
         retry_after: FIRST_RETRY,
+        submitters,
+        damage: String::new(),
     };
     match origin {
         Origin::New => {}
@@ -115,18 +126,6 @@ impl Handle {
     }
 }
 
-impl View {
-    fn status(&self) -> ExperimentStatus {
-        let mut status = self.status.clone();
-        if let Some(progress) = self.progress.as_ref().map(|progress| *progress.borrow()) {
-            (status.jobs, status.underway) = (progress.jobs, progress.underway);
-            status.workers = progress.workers as u64;
-            set_counts(&mut status, progress.counts);
-        }
-        status
-    }
-}
-
 impl Keeper {
     async fn serve(
         mut self,
@@ -142,12 +141,15 @@ impl Keeper {
                     None => self.reopen().await,
                 },
                 Some((order, reply)) = orders.recv() => {
-                    let done = match order {
-                        Order::Submit(experiment, retry) => self.submit(experiment, retry).await,
-                        Order::Cancel => self.cancel().await,
-                        Order::Forget => self.forget().await,
+                    let answer = match order {
+                        Order::Submit(entry) => self.submit(*entry).await.map(|()| {
+                            let damage = std::mem::take(&mut self.damage);
+                            ExperimentStatus { damage, ..self.status() }
+                        }),
+                        Order::Cancel => self.cancel().await.map(|()| self.status()),
+                        Order::Forget => self.forget().await.map(|()| self.status()),
                     };
-                    let _ = reply.send(done.map(|()| self.status()));
+                    let _ = reply.send(answer);
                     if matches!(self.activity, Activity::Absent) {
                         return self.registry.remove(&self.name);
                     }
@@ -157,12 +159,17 @@ impl Keeper {
         self.stop().await;
     }
 
-    async fn submit(&mut self, experiment: Box<Experiment>, retry: Retry) -> Result<(), Status> {
-        let mut experiment = *experiment;
+    async fn submit(&mut self, entry: Entry) -> Result<(), Status> {
+        let Entry { mut experiment, rerun, submitter } = entry;
+        let before = self.submitters.clone();
+        let submitters = before.with(submitter, experiment.sources());
         if let Some(plan) = self.plan.clone() {
             let is_same = plan.experiment.sources() == experiment.sources();
-            let has_retries = retry == Retry::Failed && self.status().failed > 0;
-            if is_same && !has_retries && matches!(self.activity, Activity::Running(_)) {
+            let has_retries = rerun.retry == Retry::Failed && self.status().failed > 0;
+            let is_more = has_retries || !rerun.labels.is_empty();
+            if is_same && !is_more && matches!(self.activity, Activity::Running(_)) {
+                // Following it needs no disk, and nobody's version is replaced.
+                let _ = self.credit(submitters).await;
                 return Ok(());
             }
             let compare = move || (kinship::difference(&plan.experiment, &experiment), experiment);
@@ -176,20 +183,35 @@ impl Keeper {
         }
         self.stop().await;
         self.show(Phase::Opening, "");
+        // The name goes first, so that a crash never leaves one person's version under another's.
+        let credited = self.credit(submitters).await;
         let open = move |state: &StateFolder, name: &str| {
             let path = state.results(name);
             let failed =
                 |error: io::Error| FolderError { path: path.clone(), problem: error.into() };
-            state.set_rest(name, None).map_err(failed)?;
-            let folder = ResultsFolder::open(&path, experiment, retry)?;
+            credited.and_then(|()| state.set_rest(name, None)).map_err(failed)?;
+            let folder = ResultsFolder::open_to_rerun(&path, experiment, &rerun, Shard::WHOLE)?;
             state.sync_names().map_err(failed).map(|()| folder)
         };
         let opened = self.on_disk(open).await;
-        let Err(error) = self.start(opened).await else { return Ok(()) };
+        let Err(error) = self.start(opened).await else {
+            if let Some((by, from)) = self.submitters.takeover_from(&before) {
+                self.notify(|experiment| Notice::TakenOver { experiment, by, from });
+            }
+            return Ok(());
+        };
+        // A disk may refuse after the journal has taken the new version, which is then the one to carry on.
+        let stored =
+            self.on_disk(|state, name| read_journal(&state.results(name), Journal::sources)).await;
+        let is_taken =
+            stored.is_ok_and(|(sources, _)| self.submitters.has_taken_over(&before, &sources));
+        if !is_taken {
+            let _ = self.credit(before).await;
+        }
         // It goes back to what it was doing.
         match self.activity {
             Activity::Absent => drop(self.on_disk(StateFolder::remove).await),
-            Activity::Resting(rest) => drop(self.rest_durably(rest).await),
+            Activity::Resting(rest) if !is_taken => drop(self.rest_durably(rest).await),
             _ => self.activity = Activity::Due(Instant::now()),
         }
         Err(match &error.problem {
@@ -198,11 +220,18 @@ impl Keeper {
         })
     }
 
+    async fn credit(&mut self, submitters: Submitters) -> io::Result<()> {
+        self.view.send_modify(|view| view.status.submissions = submitters.to_wire());
+        self.submitters = submitters.clone();
+        self.on_disk(move |state, name| state.set_submitters(name, &submitters)).await
+    }
+
     async fn cancel(&mut self) -> Result<(), Status> {
         if matches!(self.activity, Activity::Resting(_) | Activity::Absent) {
             return Ok(());
         }
         self.stop().await;
+        self.recount().await;
         self.notify(|experiment| Notice::Cancelled { experiment });
         self.rest_durably(self.rest_now(true)).await.map_err(|error| {
             disk_error(format_args!("{error}; it is stopped, but a restart would resume it"))
@@ -221,7 +250,7 @@ impl Keeper {
     async fn reopen(&mut self) {
         let opened = self.on_disk(|state, name| ResultsFolder::reopen(&state.results(name))).await;
         if let Err(error) = self.start(opened).await {
-            self.stall(error.to_string());
+            self.stall(error.to_string()).await;
         }
     }
 
@@ -231,6 +260,14 @@ impl Keeper {
     ) -> Result<(), FolderError> {
         let folder = opened?;
         let (plan, has_other_builds) = (folder.plan().clone(), folder.has_other_builds());
+        for remark in folder.remarks() {
+            if let Remark::Mended { damage, .. } = remark
+                && damage.costs_rows()
+            {
+                self.damage = damage.to_string();
+            }
+            self.notify(|experiment| Notice::Remarked { experiment, remark: remark.clone() });
+        }
         let jobs_left = plan.experiment.job_count() - folder.counts().total();
         let run = self.registry.runner.start(folder).await?;
         self.show(Phase::Running, "");
@@ -254,18 +291,29 @@ impl Keeper {
 
     async fn conclude(&mut self, closed: Result<Summary, FolderError>) {
         let rest = self.rest_now(false);
+        for remark in closed.iter().flat_map(Summary::remarks) {
+            self.notify(|experiment| Notice::Remarked { experiment, remark: remark.clone() });
+        }
         match closed {
             Ok(_) if rest.rows == rest.jobs => {
                 // Without the note, the next start opens the folder and finds nothing to run.
                 let _ = self.rest_durably(rest).await;
                 self.notify(|experiment| Notice::Finished { experiment });
             }
-            Ok(_) => self.stall("its run ended early".into()),
-            Err(error) => self.stall(error.to_string()),
+            Ok(_) => self.stall("its run ended early".into()).await,
+            Err(error) => self.stall(error.to_string()).await,
         }
     }
 
-    fn stall(&mut self, problem: String) {
+    /// A run that failed may have committed rows that it never counted, and one that never opened has counted none.
+    async fn recount(&self) {
+        if let Some(census) = self.on_disk(|state, name| Census::of(&state.results(name))).await {
+            self.view.send_modify(|view| view.correct(census));
+        }
+    }
+
+    async fn stall(&mut self, problem: String) {
+        self.recount().await;
         self.activity = Activity::Due(Instant::now() + self.retry_after);
         self.retry_after = LONGEST_RETRY.min(2 * self.retry_after);
         self.show(Phase::Stalled, &problem);
@@ -317,8 +365,12 @@ impl Keeper {
     }
 
     fn name_is_taken(&self, difference: &str) -> Status {
+        let latest = self.submitters.to_wire().into_iter().next();
+        let owner = latest
+            .map(|it| format!(", submitted by {:.200}", name_of(&it.submitter)))
+            .unwrap_or_default();
         Status::already_exists(format!(
-            "the coordinator has another experiment called `{}` ({difference}); give this one another `name`, or free that one with `qnlab cancel --forget`",
+            "the coordinator has another experiment called `{}` ({difference}){owner}; give this one another `name`, or free that one with `qnlab cancel --forget`",
             self.name
         ))
     }
@@ -335,10 +387,6 @@ impl Activity {
         }
         None
     }
-}
-
-fn set_counts(status: &mut ExperimentStatus, counts: Counts) {
-    (status.rows, status.failed) = (counts.total(), counts.of(qnlab_solvers::Status::Failed));
 }
 
 pub fn disk_error(error: impl std::fmt::Display) -> Status {

@@ -4,18 +4,22 @@
 //! one results folder at a time. The state folder alone says what to carry on with after a crash.
 
 mod client;
+mod collection;
 mod keeper;
 mod kinship;
 mod registry;
 mod service;
 mod state;
 mod submission;
+mod submitters;
+mod view;
 
 use std::{net::SocketAddr, path::Path, sync::Arc};
 
 pub use client::{Client, ClientError};
 use qnlab_proto::{Key, v1::lab_server::LabServer};
 pub use state::{StateError, StateProblem};
+pub use submitters::{name_of, submitter_of, version_of};
 use tokio::sync::mpsc;
 use tonic::service::Routes;
 

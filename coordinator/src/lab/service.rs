@@ -1,11 +1,6 @@
 //! The gRPC service that clients call.
 
-use std::{
-    fs::File,
-    io::{self, Read},
-    sync::Arc,
-    time::Duration,
-};
+use std::sync::Arc;
 
 use qnlab_proto::v1::{self, lab_server};
 use tokio::sync::{Semaphore, mpsc};
@@ -13,21 +8,17 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::{
-    CHUNK_BYTES,
-    keeper::{Order, disk_error},
+    collection::send_journal,
+    keeper::{Entry, Order, disk_error},
     registry::Registry,
     submission,
 };
-use crate::{experiment::Experiment, results, server::off_thread};
+use crate::{Rerun, experiment::Experiment, server::off_thread};
 
 /// Submissions take memory and journal copies take disk, so further ones wait their turn.
 const TRANSFERS_AT_ONCE: usize = 4;
-/// A client that takes nothing for this long gives up its turn.
-const READER_TIMEOUT: Duration = Duration::from_secs(60);
 /// A refusal travels in a header, which has little room.
 const MAX_REFUSAL_CHARS: usize = 800;
-
-type JournalSender = mpsc::Sender<Result<v1::JournalPiece, Status>>;
 
 pub struct LabService {
     registry: Arc<Registry>,
@@ -51,15 +42,15 @@ impl lab_server::Lab for LabService {
         request: Request<Streaming<v1::SubmitPiece>>,
     ) -> Result<Response<v1::ExperimentStatus>, Status> {
         let _turn = self.submissions.acquire().await;
-        let (sources, retry) = submission::assemble(request.into_inner()).await?;
-        let experiment =
-            off_thread(|| Experiment::from_sources(sources)).await.map_err(|error| {
-                Status::invalid_argument(String::from_iter(
-                    error.to_string().chars().take(MAX_REFUSAL_CHARS),
-                ))
-            })?;
-        let keeper = self.registry.find_or_add(&experiment.name)?;
-        keeper.order(Order::Submit(experiment.into(), retry)).await.map(Response::new)
+        let (sources, wishes) = submission::assemble(request.into_inner()).await?;
+        let check = move || {
+            let experiment = Experiment::from_sources(sources).map_err(refusal)?;
+            let rerun = Rerun::new(&experiment, wishes.retry, &wishes.rerun).map_err(refusal)?;
+            Ok::<_, Status>(Entry { experiment, rerun, submitter: wishes.submitter })
+        };
+        let entry = off_thread(check).await?;
+        let keeper = self.registry.find_or_add(&entry.experiment.name)?;
+        keeper.order(Order::Submit(entry.into())).await.map(Response::new)
     }
 
     async fn get_status(
@@ -72,7 +63,11 @@ impl lab_server::Lab for LabService {
             None => self.registry.statuses(),
         };
         let workers = if with_workers { self.registry.runner.workers().await } else { Vec::new() };
-        Ok(Response::new(v1::LabStatus { experiments, workers }))
+        Ok(Response::new(v1::LabStatus {
+            experiments,
+            workers,
+            solver_build: qnlab_solvers::BUILD.into(),
+        }))
     }
 
     async fn collect(
@@ -80,10 +75,11 @@ impl lab_server::Lab for LabService {
         request: Request<v1::CollectRequest>,
     ) -> Result<Response<Self::CollectStream>, Status> {
         let name = self.registry.find(&request.get_ref().name)?.status().name;
+        let format = request.get_ref().journal_format.max(1);
         let turn = self.collections.clone().acquire_owned().await;
         let (registry, (sender, pieces)) = (self.registry.clone(), mpsc::channel(2));
         tokio::spawn(async move {
-            let sent = send_journal(registry, name, &sender).await;
+            let sent = send_journal(registry, name, format, &sender).await;
             drop(turn);
             if let Err(error) = sent {
                 let _ = sender.send(Err(disk_error(error))).await;
@@ -102,25 +98,6 @@ impl lab_server::Lab for LabService {
     }
 }
 
-async fn send_journal(registry: Arc<Registry>, name: String, to: &JournalSender) -> io::Result<()> {
-    let (copy, total_bytes) = off_thread(move || {
-        // The copy loses its name here, and lasts for as long as it is open.
-        let scratch = registry.state.scratch()?;
-        let path = scratch.path().join("journal");
-        results::snapshot(&registry.state.results(&name), &path).map_err(io::Error::other)?;
-        let copy = File::open(path)?;
-        copy.metadata().map(|metadata| (Arc::new(copy), metadata.len()))
-    })
-    .await?;
-    loop {
-        let copy = copy.clone();
-        let data = off_thread(move || {
-            let mut data = Vec::with_capacity(CHUNK_BYTES);
-            copy.take(CHUNK_BYTES as u64).read_to_end(&mut data).map(|_| data)
-        });
-        let piece = v1::JournalPiece { total_bytes, data: data.await? };
-        if piece.data.is_empty() || to.send_timeout(Ok(piece), READER_TIMEOUT).await.is_err() {
-            return Ok(());
-        }
-    }
+fn refusal(error: impl ToString) -> Status {
+    Status::invalid_argument(String::from_iter(error.to_string().chars().take(MAX_REFUSAL_CHARS)))
 }

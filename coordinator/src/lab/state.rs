@@ -12,7 +12,11 @@ use std::{
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
 
-const FORMAT_VERSION: u32 = 1;
+use super::submitters::Submitters;
+use crate::durable::{sync_folder, sync_path, unless_missing};
+
+/// Format 2 has `submitters.json`, and results folders of either format. So format 1 needs only its number raised.
+const FORMAT_VERSION: u32 = 2;
 const FORMAT_PREFIX: &str = "qnlab state ";
 const FORMAT: &str = "format";
 const LOCK: &str = ".lock";
@@ -20,6 +24,7 @@ const DRAFT: &str = ".draft";
 const EXPERIMENTS: &str = "experiments";
 const SCRATCH: &str = "scratch";
 const REST: &str = "rest.json";
+const SUBMITTERS: &str = "submitters.json";
 
 /// A state folder that cannot be used, and why.
 #[derive(Debug, thiserror::Error)]
@@ -76,19 +81,26 @@ impl StateFolder {
             io::ErrorKind::AlreadyExists | io::ErrorKind::NotADirectory => StateProblem::Foreign,
             _ => error.into(),
         })?;
-        let is_new = check_format(path)?;
-        let lock = File::create(path.join(LOCK))?;
+        let format = read_format(path)?;
+        let lock = File::options().append(true).create(true).open(path.join(LOCK))?;
         lock.try_lock().map_err(|error| match error {
             TryLockError::WouldBlock => StateProblem::InUse,
             TryLockError::Error(error) => StateProblem::NoLocks(error),
         })?;
-        if is_new {
-            write_durably(path, FORMAT, format!("{FORMAT_PREFIX}{FORMAT_VERSION}\n").as_bytes())?;
+        if format != Some(FORMAT_VERSION) {
+            let text = format!("{FORMAT_PREFIX}{FORMAT_VERSION}\n");
+            // A full disk must not keep the rows of an earlier format from being collected.
+            write_durably(path, FORMAT, text.as_bytes())
+                .or_else(|error| format.map(drop).ok_or(error))?;
         }
-        unless_missing(fs::remove_dir_all(path.join(SCRATCH)))?;
-        fs::create_dir(path.join(SCRATCH))?;
+        // It is emptied and not made anew, which a full disk might refuse.
+        fs::create_dir_all(path.join(SCRATCH))?;
+        for entry in fs::read_dir(path.join(SCRATCH))? {
+            let left = entry?.path();
+            fs::remove_dir_all(&left).or_else(|_| fs::remove_file(&left))?;
+        }
         fs::create_dir_all(path.join(EXPERIMENTS))?;
-        sync(path)?;
+        sync_path(path)?;
 
         let mut kept = Kept::new();
         for entry in fs::read_dir(path.join(EXPERIMENTS))? {
@@ -115,13 +127,26 @@ impl StateFolder {
         let folder = self.results(name);
         match rest {
             Some(rest) => write_durably(&folder, REST, &serde_json::to_vec(&rest)?),
-            None => unless_missing(fs::remove_file(folder.join(REST)).and_then(|()| sync(&folder))),
+            None => unless_missing(
+                fs::remove_file(folder.join(REST)).and_then(|()| sync_folder(&folder)),
+            ),
         }
+    }
+
+    /// There are none on record for an experiment of format 1.
+    pub fn submitters(&self, name: &str) -> Submitters {
+        let json = fs::read(self.results(name).join(SUBMITTERS)).unwrap_or_default();
+        serde_json::from_slice(&json).unwrap_or_default()
+    }
+
+    pub fn set_submitters(&self, name: &str, submitters: &Submitters) -> io::Result<()> {
+        fs::create_dir_all(self.results(name))?;
+        write_durably(&self.results(name), SUBMITTERS, &serde_json::to_vec(submitters)?)
     }
 
     /// Makes it certain that the experiments' folders are, or are not, there after a power cut.
     pub fn sync_names(&self) -> io::Result<()> {
-        sync(&self.path.join(EXPERIMENTS))
+        sync_folder(&self.path.join(EXPERIMENTS))
     }
 
     /// The folder goes in one step, which needs no free space to speak of, and is emptied afterwards.
@@ -134,8 +159,8 @@ impl StateFolder {
     }
 }
 
-/// Returns whether the folder has yet to be made a state folder.
-fn check_format(path: &Path) -> Result<bool, StateProblem> {
+/// None if the folder has yet to be made a state folder.
+fn read_format(path: &Path) -> Result<Option<u32>, StateProblem> {
     let text = match fs::read(path.join(FORMAT)) {
         Ok(bytes) => String::from_utf8_lossy(&bytes).into_owned(),
         Err(error) if error.kind() == io::ErrorKind::NotFound => {
@@ -143,12 +168,12 @@ fn check_format(path: &Path) -> Result<bool, StateProblem> {
                 [LOCK, DRAFT, "lost+found"].iter().any(|name| entry.file_name() == *name)
             };
             let is_empty = fs::read_dir(path)?.flatten().all(is_harmless);
-            return if is_empty { Ok(true) } else { Err(StateProblem::Foreign) };
+            return if is_empty { Ok(None) } else { Err(StateProblem::Foreign) };
         }
         Err(error) => return Err(error.into()),
     };
     match text.trim_end().strip_prefix(FORMAT_PREFIX).and_then(|version| version.parse().ok()) {
-        Some(FORMAT_VERSION) => Ok(false),
+        Some(version @ 1..=FORMAT_VERSION) => Ok(Some(version)),
         Some(version) if version > FORMAT_VERSION => Err(StateProblem::TooNew(version)),
         _ => Err(StateProblem::Foreign),
     }
@@ -159,14 +184,5 @@ fn write_durably(folder: &Path, name: &str, bytes: &[u8]) -> io::Result<()> {
     draft.write_all(bytes)?;
     draft.sync_all()?;
     fs::rename(folder.join(DRAFT), folder.join(name))?;
-    sync(folder)
-}
-
-fn sync(folder: &Path) -> io::Result<()> {
-    File::open(folder)?.sync_all()
-}
-
-fn unless_missing(result: io::Result<()>) -> io::Result<()> {
-    result
-        .or_else(|error| if error.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(error) })
+    sync_folder(folder)
 }

@@ -7,17 +7,25 @@ use tokio_stream::{Stream, StreamExt};
 use tonic::Status;
 
 use super::CHUNK_BYTES;
-use crate::{Retry, experiment::Sources};
+use crate::{Rerun, Retry, experiment::Sources};
 
 /// Room for the largest experiment file, the most model files, and their paths.
 const MAX_BYTES: u64 = 192 << 20;
 const MAX_MODELS: usize = 100_000;
 const MAX_PATH_BYTES: usize = 4096;
 const MAX_FILE_NAME_BYTES: usize = 255;
+const MAX_SUBMITTER_BYTES: usize = 1024;
 /// A client that falls silent for this long gives up its turn.
 const PIECE_TIMEOUT: Duration = Duration::from_secs(30);
 
-pub fn cut(sources: &Sources, retry: Retry) -> Vec<SubmitPiece> {
+/// What a submission says besides its files.
+pub struct Wishes {
+    pub retry: Retry,
+    pub rerun: Vec<String>,
+    pub submitter: String,
+}
+
+pub fn cut(sources: &Sources, rerun: &Rerun, submitter: &str) -> Vec<SubmitPiece> {
     let data = |bytes: &[u8]| -> Vec<_> {
         bytes.chunks(CHUNK_BYTES).map(|chunk| Piece::Data(chunk.into())).collect()
     };
@@ -26,7 +34,9 @@ pub fn cut(sources: &Sources, retry: Retry) -> Vec<SubmitPiece> {
     let mut pieces = vec![Piece::Header(SubmitHeader {
         file_name: sources.file_name.clone(),
         total_bytes: (sources.bytes.len() + model_bytes) as u64,
-        retry_failed: retry == Retry::Failed,
+        retry_failed: rerun.retry == Retry::Failed,
+        rerun: rerun.labels.clone(),
+        submitter: submitter.into(),
     })];
     pieces.extend(data(&sources.bytes));
     for (path, file) in &sources.models {
@@ -38,7 +48,7 @@ pub fn cut(sources: &Sources, retry: Retry) -> Vec<SubmitPiece> {
 
 pub async fn assemble(
     mut pieces: impl Stream<Item = Result<SubmitPiece, Status>> + Unpin,
-) -> Result<(Sources, Retry), Status> {
+) -> Result<(Sources, Wishes), Status> {
     let Some(Piece::Header(header)) = next(&mut pieces).await? else {
         return Err(Status::invalid_argument("a submission must begin with its header"));
     };
@@ -72,7 +82,13 @@ pub async fn assemble(
         bytes_left = bytes_left.checked_sub(size as u64).ok_or_else(wrong_size)?;
     }
     let retry = if header.retry_failed { Retry::Failed } else { Retry::Nothing };
-    if bytes_left == 0 { Ok((sources, retry)) } else { Err(wrong_size()) }
+    let fitting = header
+        .submitter
+        .char_indices()
+        .take_while(|(at, c)| at + c.len_utf8() <= MAX_SUBMITTER_BYTES);
+    let wishes =
+        Wishes { retry, rerun: header.rerun, submitter: fitting.map(|(_, c)| c).collect() };
+    if bytes_left == 0 { Ok((sources, wishes)) } else { Err(wrong_size()) }
 }
 
 fn check(header: &SubmitHeader) -> Result<(), Status> {

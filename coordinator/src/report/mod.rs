@@ -13,16 +13,16 @@ mod table;
 #[cfg(test)]
 mod tests;
 
-use std::{collections::BTreeSet, io, path::Path};
+use std::io;
 
 pub(crate) use files::{PAGE, PLOTS, TABLES};
 pub use options::{ReportError, ReportOptions};
+pub(crate) use page::PROVENANCE_LINE;
 
 use self::{accuracy::Accuracy, page::Section, plots::Plots, speed::Speed};
 use crate::{
     experiment::Experiment,
-    journal::Journal,
-    results::{CaseResults, JobResult},
+    results::{CaseResults, JobResult, Summary, Written},
 };
 
 /// A report in the making.
@@ -30,7 +30,6 @@ pub(crate) struct Report<'a> {
     experiment: &'a Experiment,
     groups: Vec<(Accuracy<'a>, Speed<'a>)>,
     plots: Plots,
-    rows: u64,
 }
 
 impl<'a> Report<'a> {
@@ -38,7 +37,7 @@ impl<'a> Report<'a> {
         let groups = experiment.groups.iter().map(|group| {
             (Accuracy::new(experiment, group, options), Speed::new(experiment, group))
         });
-        Self { experiment, groups: groups.collect(), plots: Plots::new(experiment), rows: 0 }
+        Self { experiment, groups: groups.collect(), plots: Plots::new(experiment) }
     }
 
     pub fn add(&mut self, results: &CaseResults) {
@@ -46,16 +45,10 @@ impl<'a> Report<'a> {
         accuracy.add(results);
         speed.add(results);
         self.plots.add(results);
-        self.rows += results.jobs.len() as u64;
     }
 
-    /// Replaces the folder's report. The journal says where the rows ran.
-    pub fn write(self, folder: &Path, journal: &Journal) -> io::Result<()> {
-        let hosts: BTreeSet<_> = journal
-            .origins()
-            .filter(|origin| !origin.is_shared())
-            .map(|origin| format!("{} ({}, {})", origin.host, origin.processor, origin.kernel))
-            .collect();
+    /// Replaces the folder's report. The summary is of the same rows.
+    pub fn write(self, written: &mut Written, summary: &Summary) -> io::Result<()> {
         let mut sections: Vec<_> = (self.experiment.groups.iter().zip(&self.groups))
             .map(|(group, (accuracy, speed))| Section {
                 group,
@@ -66,11 +59,7 @@ impl<'a> Report<'a> {
         for plot in self.plots.finish() {
             sections[plot.group].plots.push(plot);
         }
-        files::write(
-            folder,
-            &page::render(self.experiment, self.rows, &hosts, &sections),
-            &sections,
-        )
+        files::write(written, page::render(self.experiment, summary, &sections), &sections)
     }
 }
 

@@ -1,13 +1,20 @@
 //! `report.html`: one file, with no script and nothing to fetch.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, path::Path};
+
+use qnlab_solvers::BUILD;
 
 use super::{markup::html, numbers, plots::Plot, table::Table};
-use crate::experiment::{Experiment, Group};
+use crate::{
+    Summary,
+    experiment::{Experiment, Group},
+};
 
 /// Once the page has this many bytes, further tables and plots are only in their own files.
 const FULL: usize = 4 << 20;
 const MOST_HOSTS: usize = 8;
+/// How each line about the rows' builds and their reproduction starts.
+pub const PROVENANCE_LINE: &str = "<p data-provenance";
 
 /// What the report says of one group.
 pub struct Section<'a> {
@@ -23,12 +30,10 @@ impl Section<'_> {
     }
 }
 
-pub fn render(
-    experiment: &Experiment,
-    rows: u64,
-    hosts: &BTreeSet<String>,
-    sections: &[Section],
-) -> String {
+pub fn render(experiment: &Experiment, summary: &Summary, sections: &[Section]) -> String {
+    let describe = |(host, processor, kernel)| format!("{host} ({processor}, {kernel})");
+    let hosts = &summary.hosts().into_iter().map(describe).collect();
+    let rows = summary.counts().total();
     let mut page = format!(
         "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
@@ -43,6 +48,7 @@ pub fn render(
             "<p class=\"warning\">Partial results: {rows} of {jobs} jobs have a row.</p>\n"
         );
     }
+    page += &provenance(summary);
     if sections.len() > 1 {
         page += "<nav>";
         for (number, section) in (1..).zip(sections) {
@@ -97,6 +103,42 @@ fn facts(experiment: &Experiment, rows: u64, hosts: &BTreeSet<String>) -> String
         Some(format!("<div><dt>{name}</dt><dd>{}</dd></div>", html(&value?)))
     });
     format!("<dl>{}</dl>\n", String::from_iter(facts))
+}
+
+fn provenance(summary: &Summary) -> String {
+    let line = |class, text: String| format!("{PROVENANCE_LINE} class=\"{class}\">{text}</p>\n");
+    let (builds, mut lines) = (summary.builds(), String::new());
+    if let Some(options) = builds.rerun_options(BUILD).filter(|_| builds.are_mixed()) {
+        lines += &line(
+            "warning",
+            format!(
+                "Mixed builds: the rows come from builds {} of the solvers, whose answers and timings may differ. \
+             To have them all from build {BUILD}, run or submit the experiment with <code>{}</code>.",
+                html(&builds.to_string()),
+                html(&options)
+            ),
+        );
+    }
+    if summary.stale_rows() > 0 {
+        lines += &line(
+            "warning",
+            format!(
+                "Unfinished rerun: {} of the rows are still those from before it.",
+                summary.stale_rows()
+            ),
+        );
+    }
+    if let Some((row, _)) = summary.example() {
+        lines += &line(
+            "note",
+            format!(
+                "Solver build {}. With the build of a row, a command like this in the results folder reproduces it: <code>{}</code>",
+                html(&Vec::from_iter(builds.names()).join(", ")),
+                html(&row.command(Path::new(".")))
+            ),
+        );
+    }
+    lines
 }
 
 fn figure(plot: &Plot) -> String {

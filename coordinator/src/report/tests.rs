@@ -189,13 +189,9 @@ fn a_folder_gets_its_report_on_request_and_on_closing_but_not_on_opening() {
     assert!(fs::read_to_string(&page).unwrap().contains("0 of 4 jobs"));
 
     fs::remove_file(&page).unwrap();
-    for name in ["plots/stale.svg", "plots/mine.svg", "notes"] {
-        fs::write(path.join(name), "").unwrap();
-    }
-    fs::write(path.join(".report-files"), "plots/stale.svg\nplots/../notes\nnotes\n").unwrap();
+    fs::write(path.join("plots/mine.svg"), "mine").unwrap();
     folder.close().unwrap();
-    assert!(page.exists() && !path.join("plots/stale.svg").exists());
-    assert!(path.join("plots/mine.svg").exists() && path.join("notes").exists());
+    assert!(page.exists() && path.join("plots/mine.svg").exists());
 
     let options = ReportOptions { by: vec!["colour".into()], against: None };
     let error = write_report(path, &options).unwrap_err().to_string();

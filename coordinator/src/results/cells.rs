@@ -16,13 +16,17 @@ pub struct CellWriter<W: Write> {
 impl<W: Write> CellWriter<W> {
     /// Starts a file with its header.
     pub fn new<'a>(output: W, columns: impl IntoIterator<Item = &'a str>) -> io::Result<Self> {
-        let mut writer =
-            Self { csv: csv::WriterBuilder::new().buffer_capacity(1 << 16).from_writer(output) };
+        let mut writer = Self::continuing(output);
         for column in columns {
             writer.text(column)?;
         }
         writer.end_row()?;
         Ok(writer)
+    }
+
+    /// Writes no header.
+    pub fn continuing(output: W) -> Self {
+        Self { csv: csv::WriterBuilder::new().buffer_capacity(1 << 16).from_writer(output) }
     }
 
     /// Text that would be taken for a formula or for an absent value gets a leading apostrophe. So does

@@ -1,22 +1,16 @@
 //! Opens a results folder, and records rows in it.
 
-use std::{
-    fs::{self, File, TryLockError},
-    io,
-    path::{Path, PathBuf},
-    sync::Arc,
-};
+use std::{path::Path, sync::Arc};
 
 use qnlab_proto::v1::Outcome;
 use roaring::RoaringBitmap;
 
 use super::{
-    Counts, Summary,
+    Builds, Counts, FolderError, FolderProblem, Remark, Rerun, Summary,
+    access::{Held, read_journal, take_over},
     case::CaseResults,
-    rebuild::{
-        EXPERIMENT, MANIFEST, MEASURES, RESULTS, SUMMARY, copy_experiment, rebuild, rebuild_report,
-    },
-    tables::Tables,
+    rebuild::{MEASURES, RESULTS, rebuild},
+    tables::{Published, Tables},
 };
 use crate::{
     Shard,
@@ -24,57 +18,9 @@ use crate::{
     journal::{Journal, JournalError, Origin, Retry, Row},
     layout::JobId,
     plan::Plan,
-    report::{PAGE, PLOTS, ReportError, ReportOptions, TABLES},
+    report::ReportOptions,
     schedule::Backlog,
 };
-
-const JOURNAL: &str = "journal.sqlite";
-const LOCK: &str = ".lock";
-
-/// A results folder that cannot be used, and why.
-#[derive(Debug, thiserror::Error)]
-#[error("results folder {}: {problem}", path.display())]
-#[non_exhaustive]
-pub struct FolderError {
-    /// The folder.
-    pub path: PathBuf,
-    /// What is wrong with it.
-    pub problem: FolderProblem,
-}
-
-/// What is wrong with a results folder.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum FolderProblem {
-    /// Another process has it open.
-    #[error("another qnlab is using it")]
-    InUse,
-    /// Its path, or the start of it, names a file.
-    #[error("a file is in its way; choose another folder with --out")]
-    NotAFolder,
-    /// Its file system has no locks.
-    #[error(
-        "it cannot be locked ({0}); on NFS, mount it without `nolock`, or choose a local folder with --out"
-    )]
-    NoLocks(io::Error),
-    /// It has a file of this name, which would be lost.
-    #[error(
-        "it has a `{0}` but no journal, and that file would be overwritten; choose another folder with --out"
-    )]
-    ForeignFile(&'static str),
-    /// It is not a results folder, or not there at all.
-    #[error("it has no `{JOURNAL}`, so it holds no results")]
-    NoJournal,
-    /// Its journal cannot be used.
-    #[error(transparent)]
-    Journal(#[from] JournalError),
-    /// The report that was asked for does not fit its experiment.
-    #[error(transparent)]
-    Report(#[from] ReportError),
-    /// The disk refused.
-    #[error(transparent)]
-    Io(#[from] io::Error),
-}
 
 /// The outcome of a job, or of a part of a farmed job, on its way to the journal.
 pub(crate) struct Arrival {
@@ -84,16 +30,14 @@ pub(crate) struct Arrival {
 
 /// A folder locked for one experiment, holding its rows so far.
 pub struct ResultsFolder {
-    path: PathBuf,
     plan: Arc<Plan>,
-    journal: Journal,
-    tables: Tables,
+    held: Held,
+    published: Published,
+    /// Its rows as they were when it was opened.
+    opening: Summary,
     counts: Counts,
-    shelved: u64,
     /// The jobs of other shards that have no row here.
     left_out: RoaringBitmap,
-    /// The operating system releases it however the process ends, so it is never stale.
-    _lock: File,
 }
 
 impl ResultsFolder {
@@ -109,9 +53,21 @@ impl ResultsFolder {
         retry: Retry,
         shard: Shard,
     ) -> Result<Self, FolderError> {
+        Self::open_to_rerun(path, experiment, &retry.into(), shard)
+    }
+
+    /// Like [`open_shard`](Self::open_shard). Each row of the solvers to rerun stays until its successor is
+    /// recorded, and any later run of the folder finishes the rerun.
+    pub fn open_to_rerun(
+        path: &Path,
+        experiment: Experiment,
+        rerun: &Rerun,
+        shard: Shard,
+    ) -> Result<Self, FolderError> {
         let open = || {
             let plan = Arc::new(Plan::new(experiment, shard));
-            let (lock, journal, shelved) = take_over(path, &plan, retry)?;
+            let mut held = take_over(path, &plan, rerun.retry)?;
+            held.journal.mark_stale(&plan, &rerun.labels)?;
             let mut left_out = RoaringBitmap::new();
             if shard != Shard::WHOLE {
                 left_out.extend(
@@ -120,21 +76,12 @@ impl ResultsFolder {
                         .filter(|(_, part)| *part != shard)
                         .flat_map(|(jobs, _)| jobs),
                 );
-                left_out -= journal.recorded_jobs()?;
+                left_out -= held.journal.recorded_jobs()?;
             }
-            let (tables, summary) = rebuild(path, &plan, &journal, None)?;
-            Ok(Self {
-                path: path.into(),
-                plan,
-                journal,
-                tables,
-                counts: summary.counts(),
-                shelved,
-                left_out,
-                _lock: lock,
-            })
+            let (published, opening) = rebuild(&mut held.written, &plan, &held.journal, None)?;
+            Ok(Self { plan, held, published, counts: opening.settled, opening, left_out })
         };
-        open().map_err(|problem| FolderError { path: path.into(), problem })
+        open().map_err(|problem: FolderProblem| problem.at(path))
     }
 
     /// Opens a folder with the experiment that its journal holds.
@@ -143,67 +90,64 @@ impl ResultsFolder {
         Self::open_shard(path, experiment, Retry::Nothing, shard)
     }
 
-    /// Adds the rows of other folders of the same experiment. Also returns the jobs that then have rows.
-    pub(super) fn gather(
-        path: &Path,
-        experiment: Experiment,
-        others: &[&Path],
-    ) -> Result<(Summary, RoaringBitmap), FolderError> {
-        let here = |problem| FolderError { path: path.into(), problem };
-        let plan = Plan::new(experiment, Shard::WHOLE);
-        // A failed row makes way for any that a part has in its place, and then comes back if none had.
-        let (_lock, mut journal, shelved) = take_over(path, &plan, Retry::Failed).map_err(here)?;
-        let mut recorded = journal.recorded_jobs().map_err(|error| here(error.into()))?;
-        for other in others {
-            read_journal(other, |other| journal.absorb(other, &mut recorded))?;
-        }
-        let mut finish = || {
-            if shelved > 0 {
-                journal.reconcile(&plan, Retry::Nothing)?;
-            }
-            let (_, summary) = rebuild(path, &plan, &journal, Some(&ReportOptions::default()))?;
-            Ok((summary, journal.recorded_jobs()?))
-        };
-        finish().map_err(here)
-    }
-
     /// How many rows it will have when it is finished.
     pub fn job_count(&self) -> u64 {
         self.plan.experiment.job_count() - self.left_out.len()
     }
 
-    /// The rows recorded so far.
+    /// The rows recorded so far, but for those that are to be run again.
     pub fn counts(&self) -> Counts {
         self.counts
     }
 
     /// How many earlier rows the journal keeps although they answer no job of the experiment as it is now.
     pub fn shelved_rows(&self) -> u64 {
-        self.shelved
+        self.held.shelved
     }
 
-    /// Whether any row came from solvers built from other source than this program's.
+    /// Whether any row that it was opened with came from solvers built from other source than this program's.
     pub fn has_other_builds(&self) -> bool {
-        self.journal.origins().any(|origin| origin.solver_build != qnlab_solvers::BUILD)
+        self.builds().names().any(|build| build != qnlab_solvers::BUILD)
+    }
+
+    /// The builds of the rows that it was opened with.
+    pub fn builds(&self) -> &Builds {
+        self.opening.builds()
+    }
+
+    /// How many of those rows are to be run again.
+    pub fn stale_rows(&self) -> u64 {
+        self.opening.stale_rows()
+    }
+
+    /// What opening it did so that nothing in it would be lost.
+    pub fn remarks(&self) -> &[Remark] {
+        self.opening.remarks()
     }
 
     pub(crate) fn plan(&self) -> &Arc<Plan> {
         &self.plan
     }
 
-    /// The jobs that have no row.
+    /// The jobs that have no row, or a stale one.
     pub(crate) fn backlog(&self) -> Result<Backlog, FolderError> {
         let mut backlog = Backlog::new(self.plan.layout.clone(), self.plan.experiment.limits.time);
         backlog.leave_out(&self.left_out);
         let skip = |row: Row| {
-            backlog.skip(row.job, &row.origin.host);
+            if !self.opening.stale.contains(row.job) {
+                backlog.skip(row.job, &row.origin.host);
+            }
             Ok(())
         };
-        self.journal
+        self.held
+            .journal
             .scan(0..self.plan.layout.job_count(), skip)
             .map_err(|problem| self.error(problem))?;
         let restore = |job, part: Row| backlog.restore_part(job, part.outcome, &part.origin.host);
-        self.journal.scan_parts(&self.plan, restore).map_err(|error| self.error(error.into()))?;
+        self.held
+            .journal
+            .scan_parts(&self.plan, restore)
+            .map_err(|error| self.error(error.into()))?;
         Ok(backlog)
     }
 
@@ -225,8 +169,11 @@ impl ResultsFolder {
             rows.push(Row { job, case_id: case.id.0, job_key: case.job_key(job), origin, outcome });
         }
         let parts: Vec<_> = rows.extract_if(.., |row| row.outcome.part_result.is_some()).collect();
-        self.journal.append(&parts, &rows)?;
+        let replaced = self.held.journal.append(&parts, &rows)?;
 
+        let (mut lines, mut measures) = (Vec::new(), Vec::new());
+        let wanted = self.plan.experiment.measures.then_some(&mut measures);
+        let mut tables = Tables::continuing(&mut lines, wanted, &mut self.published);
         let mut rows = rows.into_iter().peekable();
         for case in cases {
             let jobs = case.place.case_jobs.clone();
@@ -236,7 +183,7 @@ impl ResultsFolder {
             if new.len() < jobs.len() {
                 // The reference may have come earlier.
                 of_case.clear();
-                self.journal.scan(jobs, |row| {
+                self.held.journal.scan(jobs, |row| {
                     of_case.push(row);
                     Ok::<_, JournalError>(())
                 })?;
@@ -248,111 +195,23 @@ impl ResultsFolder {
                 .iter()
                 .filter(|job| is_new(job.job))
                 .for_each(|job| self.counts.add(job.status));
-            self.tables.write(&results, is_new)?;
+            // A job that was run again has its old line until the files are rewritten.
+            tables.write(&results, |job| is_new(job) && !replaced.contains(job))?;
         }
-        Ok(self.tables.flush()?)
+        tables.finish()?;
+        Ok(self.held.written.append(&[(RESULTS, &lines), (MEASURES, &measures)])?)
     }
 
     /// Rewrites the tables and the manifest from the journal, sorted and with all comparisons, writes the
     /// report, and releases the folder.
-    pub fn close(self) -> Result<Summary, FolderError> {
-        rebuild(&self.path, &self.plan, &self.journal, Some(&ReportOptions::default()))
+    pub fn close(mut self) -> Result<Summary, FolderError> {
+        let options = ReportOptions::default();
+        rebuild(&mut self.held.written, &self.plan, &self.held.journal, Some(&options))
             .map(|(_, summary)| summary)
             .map_err(|problem| self.error(problem))
     }
 
     fn error(&self, problem: FolderProblem) -> FolderError {
-        FolderError { path: self.path.clone(), problem }
+        problem.at(self.held.written.folder())
     }
-}
-
-/// Rebuilds a folder's report from the rows that it has, and returns the path of the page. Unless a run
-/// is using the folder, the CSV files are rebuilt too.
-pub fn write_report(path: &Path, options: &ReportOptions) -> Result<PathBuf, FolderError> {
-    let write = || {
-        if !path.join(JOURNAL).is_file() {
-            return Err(FolderProblem::NoJournal);
-        }
-        let plan_of = |journal: &Journal| {
-            let (experiment, shard) = journal.experiment()?;
-            options.check(&experiment)?;
-            Ok::<_, FolderProblem>(Plan::new(experiment, shard))
-        };
-        match lock(path) {
-            Ok(_lock) => {
-                let journal = Journal::open(&path.join(JOURNAL))?;
-                rebuild(path, &plan_of(&journal)?, &journal, Some(options)).map(drop)
-            }
-            // A long read of the journal itself would keep the run from recording.
-            Err(FolderProblem::InUse | FolderProblem::NoLocks(_)) => {
-                let scratch = tempfile::tempdir()?;
-                let copy = scratch.path().join(JOURNAL);
-                snapshot(path, &copy).map_err(|error| error.problem)?;
-                let journal = Journal::open(&copy)?;
-                rebuild_report(path, &plan_of(&journal)?, &journal, options)
-            }
-            Err(problem) => Err(problem),
-        }
-    };
-    write().map(|()| path.join(PAGE)).map_err(|problem| FolderError { path: path.into(), problem })
-}
-
-/// Locks the folder and fits its journal to the plan. Also returns how many rows are shelved.
-fn take_over(
-    path: &Path,
-    plan: &Plan,
-    retry: Retry,
-) -> Result<(File, Journal, u64), FolderProblem> {
-    refuse_foreign_files(path, &plan.experiment)?;
-    let lock = lock(path)?;
-    let mut journal = Journal::open(&path.join(JOURNAL))?;
-    let shelved = journal.reconcile(plan, retry)?;
-    copy_experiment(path, &plan.experiment)?;
-    Ok((lock, journal, shelved))
-}
-
-fn refuse_foreign_files(path: &Path, experiment: &Experiment) -> Result<(), FolderProblem> {
-    let is_foreign = |name: &&str| match *name {
-        EXPERIMENT => {
-            fs::read(path.join(name)).is_ok_and(|bytes| bytes != experiment.sources().bytes)
-        }
-        _ => path.join(name).exists(),
-    };
-    let written = [RESULTS, MEASURES, SUMMARY, MANIFEST, EXPERIMENT, PAGE, PLOTS, TABLES];
-    match written.into_iter().find(is_foreign) {
-        Some(name) if !path.join(JOURNAL).exists() => Err(FolderProblem::ForeignFile(name)),
-        _ => Ok(()),
-    }
-}
-
-fn lock(path: &Path) -> Result<File, FolderProblem> {
-    fs::create_dir_all(path).map_err(|error| match error.kind() {
-        io::ErrorKind::AlreadyExists | io::ErrorKind::NotADirectory => FolderProblem::NotAFolder,
-        _ => error.into(),
-    })?;
-    let file = File::create(path.join(LOCK))?;
-    match file.try_lock() {
-        Ok(()) => Ok(file),
-        Err(TryLockError::WouldBlock) => Err(FolderProblem::InUse),
-        Err(TryLockError::Error(error)) => Err(FolderProblem::NoLocks(error)),
-    }
-}
-
-/// Looks into the journal of a folder that may be in use.
-pub(super) fn read_journal<T>(
-    path: &Path,
-    read: impl FnOnce(&Journal) -> Result<T, JournalError>,
-) -> Result<T, FolderError> {
-    let file = path.join(JOURNAL);
-    let result = if file.is_file() {
-        Journal::open(&file).and_then(|journal| read(&journal)).map_err(Into::into)
-    } else {
-        Err(FolderProblem::NoJournal)
-    };
-    result.map_err(|problem| FolderError { path: path.into(), problem })
-}
-
-/// Writes a consistent copy of a folder's journal to a new file, even while its run is going.
-pub(crate) fn snapshot(folder: &Path, to: &Path) -> Result<(), FolderError> {
-    read_journal(folder, |journal| journal.copy_to(to))
 }

@@ -1,30 +1,22 @@
 //! `manifest.json`: what produced a results folder.
 
 use std::{
-    collections::{BTreeMap, BTreeSet},
+    collections::BTreeMap,
     io::{self, Write},
 };
 
 use serde_json::json;
 
-use crate::{experiment::Experiment, journal::Journal};
+use super::Summary;
+use crate::experiment::Experiment;
 
 /// The version of the results folder's layout and of this file.
-const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 2;
 
-pub fn write(
-    mut output: impl Write,
-    experiment: &Experiment,
-    journal: &Journal,
-    rows: u64,
-) -> io::Result<()> {
-    let hosts: BTreeSet<_> = journal
-        .origins()
-        .filter(|origin| !origin.is_shared())
-        .map(|origin| (&origin.host, &origin.processor, &origin.kernel))
-        .collect();
+pub fn write(mut output: impl Write, experiment: &Experiment, summary: &Summary) -> io::Result<()> {
+    let hosts = summary.hosts();
     let hosts = hosts.iter().map(|(host, processor, kernel)| json!({ "host": host, "processor": processor, "kernel": kernel }));
-    let builds: BTreeSet<_> = journal.origins().map(|origin| &origin.solver_build).collect();
+    let builds: Vec<_> = summary.builds().names().collect();
     let models = experiment
         .sources()
         .models
@@ -41,7 +33,7 @@ pub fn write(
         "min_time_s": experiment.min_time.as_secs_f64(),
         "cases": experiment.case_count(),
         "jobs": experiment.job_count(),
-        "rows": rows,
+        "rows": summary.counts().total(),
         "hosts": hosts.collect::<Vec<_>>(),
         "model_blake3": models.collect::<BTreeMap<_, _>>(),
     });

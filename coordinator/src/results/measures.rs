@@ -19,6 +19,10 @@ impl<W: Write> MeasuresWriter<W> {
         Ok(Self { cells: CellWriter::new(output, columns)? })
     }
 
+    pub(super) fn continuing(output: W) -> Self {
+        Self { cells: CellWriter::continuing(output) }
+    }
+
     /// Adds a line for each measure of one solution.
     pub fn write(
         &mut self,

@@ -1,13 +1,20 @@
 //! Writes a folder's derived files from its journal.
 
 use std::{
-    fs::{self, File},
-    io,
-    path::{Path, PathBuf},
+    fs,
+    io::{self, Write},
+    path::Path,
 };
 
-use super::{FolderProblem, Summary, case::CaseResults, manifest, tables::Tables};
+use super::{
+    FolderProblem, Remark, Summary,
+    case::CaseResults,
+    manifest,
+    tables::{Published, Tables},
+    written::{OF_REPORT, Written},
+};
 use crate::{
+    JournalError,
     experiment::Experiment,
     journal::{Journal, Row},
     plan::Plan,
@@ -19,37 +26,40 @@ pub const MEASURES: &str = "measures.csv";
 pub const SUMMARY: &str = "summary.csv";
 pub const MANIFEST: &str = "manifest.json";
 pub const EXPERIMENT: &str = "experiment.toml";
+/// Where the copy of the experiment goes when `experiment.toml` is the user's.
+pub const AS_RUN: &str = "experiment.as-run.toml";
 
-fn draft_path(folder: &Path, name: &str) -> PathBuf {
-    folder.join(format!(".{name}.tmp"))
-}
-
-/// The copy may be the very file that is being run, which its author may edit meanwhile. So it is written
-/// only as a run begins, and only if it differs.
-pub fn copy_experiment(path: &Path, experiment: &Experiment) -> io::Result<()> {
-    let (copy, bytes) = (path.join(EXPERIMENT), &experiment.sources().bytes);
-    if fs::read(&copy).is_ok_and(|copied| copied == *bytes) {
-        return Ok(());
+/// `experiment.toml` may be a file that its author is working on, so one that is not ours is not even moved.
+pub fn copy_experiment(written: &mut Written, experiment: &Experiment) -> io::Result<()> {
+    let bytes = &experiment.sources().bytes;
+    if fs::read(written.folder().join(EXPERIMENT)).is_ok_and(|found| found == *bytes) {
+        return written.remove(AS_RUN);
     }
-    let draft = draft_path(path, EXPERIMENT);
-    fs::write(&draft, bytes)?;
-    fs::rename(draft, copy)
+    let name = if written.may_replace(EXPERIMENT)? {
+        written.remove(AS_RUN)?;
+        EXPERIMENT
+    } else {
+        written.remarks.push(Remark::OtherExperimentFile { folder: written.folder().into() });
+        AS_RUN
+    };
+    let mut draft = written.draft(name)?;
+    draft.write_all(bytes)?;
+    written.install(vec![draft])
 }
 
-/// Writes every derived file under a temporary name and then renames it, so that a reader or a crash
-/// never meets half of one. The tables stay open for more rows. With options, the report is written too.
+/// Writes the tables and the manifest and, with options, the report. The summary takes over the remarks.
 pub fn rebuild(
-    path: &Path,
+    written: &mut Written,
     plan: &Plan,
     journal: &Journal,
     report: Option<&ReportOptions>,
-) -> Result<(Tables, Summary), FolderProblem> {
+) -> Result<(Published, Summary), FolderProblem> {
     let experiment = &plan.experiment;
-    let draft = |name: &str| draft_path(path, name);
-    let create = |name| File::create(draft(name));
-    let measures = experiment.measures.then(|| create(MEASURES)).transpose()?;
-    let mut tables = Tables::new(experiment, create(RESULTS)?, measures)?;
-    let mut summary = Summary::new(experiment);
+    let mut rows = written.draft(RESULTS)?;
+    let mut measures = experiment.measures.then(|| written.draft(MEASURES)).transpose()?;
+    let mut published = Published::new();
+    let mut tables = Tables::new(experiment, &mut rows, measures.as_mut(), &mut published)?;
+    let mut summary = Summary::new(experiment, journal)?;
     let mut report = report.map(|options| Report::new(experiment, options));
     for_each_case(plan, journal, |results| {
         if let Some(report) = &mut report {
@@ -58,22 +68,20 @@ pub fn rebuild(
         summary.add(results);
         Ok(tables.write(results, |_| true)?)
     })?;
-    tables.flush()?;
-    summary.write_csv(create(SUMMARY)?)?;
-    manifest::write(create(MANIFEST)?, experiment, journal, summary.counts().total())?;
+    tables.finish()?;
+    let (mut lines, mut manifest) = (written.draft(SUMMARY)?, written.draft(MANIFEST)?);
+    summary.write_csv(&mut lines)?;
+    manifest::write(&mut manifest, experiment, &summary)?;
 
-    for name in [RESULTS, SUMMARY, MANIFEST] {
-        fs::rename(draft(name), path.join(name))?;
+    if measures.is_none() {
+        written.remove(MEASURES)?;
     }
-    if experiment.measures {
-        fs::rename(draft(MEASURES), path.join(MEASURES))?;
-    } else if path.join(MEASURES).exists() {
-        fs::remove_file(path.join(MEASURES))?;
-    }
+    written.install([rows, lines, manifest].into_iter().chain(measures).collect())?;
+    summary.remarks.append(&mut written.remarks);
     if let Some(report) = report {
-        report.write(path, journal)?;
+        write_report_files(written.folder(), report, &mut summary)?;
     }
-    Ok((tables, summary))
+    Ok((published, summary))
 }
 
 /// Writes the report alone, and leaves the CSV files to the run that is adding to them.
@@ -82,13 +90,23 @@ pub fn rebuild_report(
     plan: &Plan,
     journal: &Journal,
     options: &ReportOptions,
-) -> Result<(), FolderProblem> {
+) -> Result<Summary, FolderProblem> {
     let mut report = Report::new(&plan.experiment, options);
+    let mut summary = Summary::new(&plan.experiment, journal)?;
     for_each_case(plan, journal, |results| {
         report.add(results);
+        summary.add(results);
         Ok(())
     })?;
-    Ok(report.write(path, journal)?)
+    write_report_files(path, report, &mut summary)?;
+    Ok(summary)
+}
+
+fn write_report_files(path: &Path, report: Report, summary: &mut Summary) -> io::Result<()> {
+    let mut written = Written::load(path, OF_REPORT);
+    report.write(&mut written, summary)?;
+    summary.remarks.append(&mut written.remarks);
+    Ok(())
 }
 
 /// Visits each case that has a row, in order.
@@ -98,20 +116,26 @@ fn for_each_case(
     mut visit: impl FnMut(&CaseResults) -> Result<(), FolderProblem>,
 ) -> Result<(), FolderProblem> {
     let mut rows = Vec::<Row>::new();
-    let mut pass_on = |rows: &mut Vec<Row>| match rows.first() {
-        Some(first) => {
-            visit(&CaseResults::new(plan.case(&plan.layout.place(first.job)), rows.drain(..)))
+    let mut pass_on = |rows: &mut Vec<Row>| {
+        let Some(first) = rows.first() else { return Ok(()) };
+        let case = plan.case(&plan.layout.place(first.job));
+        if rows.iter().any(|row| row.case_id != case.id.0) {
+            let how =
+                format!("a row is not of case {}; running the experiment again mends it", case.id);
+            return Err(JournalError::Damaged(how).into());
         }
-        None => Ok(()),
+        visit(&CaseResults::new(case, rows.drain(..)))
     };
-    let mut case_end = 0;
+    let (mut case_end, mut count) = (0, 0);
     journal.scan(0..plan.layout.job_count(), |row| {
         if row.job >= case_end {
             pass_on(&mut rows)?;
             case_end = plan.layout.place(row.job).case_jobs.end;
         }
         rows.push(row);
+        count += 1;
         Ok::<_, FolderProblem>(())
     })?;
-    pass_on(&mut rows)
+    pass_on(&mut rows)?;
+    Ok(journal.confirm_count(count)?)
 }

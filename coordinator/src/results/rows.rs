@@ -28,8 +28,12 @@ impl<W: Write> RowsWriter<W> {
             ])
             .chain(["throughput", "response_time", "waiting_time"])
             .chain(Errors::NAMES)
-            .chain(["speedup", "worker", "host"]);
+            .chain(["speedup", "worker", "host", "seed", "build"]);
         Ok(Self { cells: CellWriter::new(output, columns)? })
+    }
+
+    pub fn continuing(output: W) -> Self {
+        Self { cells: CellWriter::continuing(output) }
     }
 
     /// `id` is the case's id as text.
@@ -67,6 +71,8 @@ impl<W: Write> RowsWriter<W> {
         cells.number(job.speedup)?;
         cells.text(&job.origin.worker)?;
         cells.text(&job.origin.host)?;
+        cells.count(Some(case.seed(job.repeat)))?;
+        cells.text(&job.origin.solver_build)?;
         cells.end_row()
     }
 

@@ -1,11 +1,21 @@
 //! `summary.csv`: a line per group and solver.
 
-use std::io::{self, Write};
+use std::{
+    collections::BTreeSet,
+    io::{self, Write},
+    sync::Arc,
+};
 
-use qnlab_solvers::Status;
+use qnlab_solvers::{BUILD, Status};
+use roaring::RoaringBitmap;
 
-use super::{accuracy::Errors, case::CaseResults, cells::CellWriter, median::Median};
-use crate::experiment::Experiment;
+use super::{
+    Builds, Remark, RowName, accuracy::Errors, case::CaseResults, cells::CellWriter, median::Median,
+};
+use crate::{
+    experiment::Experiment,
+    journal::{Journal, JournalError, Origin},
+};
 
 /// How many rows have each status.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -101,6 +111,15 @@ pub struct Summary {
     /// By group, then variant.
     lines: Vec<Vec<SummaryLine>>,
     counts: Counts,
+    /// The jobs whose rows wait to be replaced, and the counts of the others.
+    pub(super) stale: RoaringBitmap,
+    pub(super) settled: Counts,
+    builds: Builds,
+    /// Every worker of the journal, including those that did only parts of farmed jobs.
+    origins: Vec<Arc<Origin>>,
+    /// With whether it is of this build, and whether it is `ok`.
+    example: Option<(RowName, (bool, bool))>,
+    pub(super) remarks: Vec<Remark>,
 }
 
 impl Summary {
@@ -114,7 +133,35 @@ impl Summary {
         self.counts
     }
 
-    pub(crate) fn new(experiment: &Experiment) -> Self {
+    /// How many of the rows are to be replaced by a rerun that has not finished.
+    pub fn stale_rows(&self) -> u64 {
+        self.stale.len()
+    }
+
+    /// The builds of the solvers that gave the rows.
+    pub fn builds(&self) -> &Builds {
+        &self.builds
+    }
+
+    /// A row to show how any is reproduced, and whether it is of this program's build.
+    pub fn example(&self) -> Option<(&RowName, bool)> {
+        self.example.as_ref().map(|(row, (is_of_this_build, _))| (row, *is_of_this_build))
+    }
+
+    /// What was done to the folder so that nothing in it would be lost.
+    pub fn remarks(&self) -> &[Remark] {
+        &self.remarks
+    }
+
+    /// Each host that worked with one of the rows' builds, with its processor and kernel.
+    pub(crate) fn hosts(&self) -> BTreeSet<(&str, &str, &str)> {
+        let has_rows = |origin: &Origin| self.builds.names().any(|it| it == origin.solver_build);
+        let single = self.origins.iter().filter(|origin| !origin.is_shared() && has_rows(origin));
+        single.map(|origin| (&*origin.host, &*origin.processor, &*origin.kernel)).collect()
+    }
+
+    /// Ready to be given the journal's rows.
+    pub(crate) fn new(experiment: &Experiment, journal: &Journal) -> Result<Self, JournalError> {
         let lines = experiment.groups.iter().map(|group| {
             let line = |solver: &String| SummaryLine {
                 group: group.label.clone(),
@@ -123,7 +170,16 @@ impl Summary {
             };
             group.variants.iter().map(|variant| line(&variant.label)).collect()
         });
-        Self { lines: lines.collect(), counts: Counts::default() }
+        Ok(Self {
+            lines: lines.collect(),
+            counts: Counts::default(),
+            stale: journal.stale_jobs()?,
+            settled: Counts::default(),
+            builds: Builds::default(),
+            origins: journal.origins().cloned().collect(),
+            example: None,
+            remarks: Vec::new(),
+        })
     }
 
     pub(crate) fn add(&mut self, results: &CaseResults) {
@@ -131,6 +187,14 @@ impl Summary {
             let line = &mut self.lines[results.case.place.group][job.variant];
             self.counts.add(job.status);
             line.counts.add(job.status);
+            if !self.stale.contains(job.job) {
+                self.settled.add(job.status);
+            }
+            self.builds.add(&job.origin.solver_build, &line.solver);
+            let merit = (job.origin.solver_build == BUILD, job.status == Status::Ok);
+            if self.example.as_ref().is_none_or(|(_, best)| merit > *best) {
+                self.example = Some((RowName::of(&results.case, job.job), merit));
+            }
             if job.status == Status::Ok {
                 for (summary, error) in line.errors.iter_mut().zip(job.errors.values()) {
                     error.into_iter().for_each(|error| summary.add(error));

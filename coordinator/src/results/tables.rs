@@ -1,25 +1,39 @@
-//! `results.csv` and `measures.csv` together, open for more rows.
+//! `results.csv` and `measures.csv` together.
 
-use std::{collections::HashSet, fs::File, io};
+use std::{
+    collections::HashSet,
+    io::{self, Write},
+};
 
 use super::{MeasuresWriter, case::CaseResults, rows::RowsWriter};
 use crate::{experiment::Experiment, layout::JobId};
 
-pub struct Tables {
-    rows: RowsWriter<File>,
-    measures: Option<MeasuresWriter<File>>,
-    /// Groups may overlap, and `measures.csv` has no group column. These are the cases and solvers that it
-    /// already has from a group that another follows.
-    published: HashSet<(u64, u64)>,
+/// Groups may overlap, and `measures.csv` has no group column. These are the cases and solvers that it
+/// already has from a group that another follows.
+pub type Published = HashSet<(u64, u64)>;
+
+pub struct Tables<'a, W: Write> {
+    rows: RowsWriter<W>,
+    measures: Option<MeasuresWriter<W>>,
+    published: &'a mut Published,
 }
 
-impl Tables {
-    pub fn new(experiment: &Experiment, rows: File, measures: Option<File>) -> io::Result<Self> {
-        Ok(Self {
-            rows: RowsWriter::new(rows, experiment)?,
-            measures: measures.map(MeasuresWriter::new).transpose()?,
-            published: HashSet::new(),
-        })
+impl<'a, W: Write> Tables<'a, W> {
+    /// Starts the files with their headers.
+    pub fn new(
+        experiment: &Experiment,
+        rows: W,
+        measures: Option<W>,
+        published: &'a mut Published,
+    ) -> io::Result<Self> {
+        let measures = measures.map(MeasuresWriter::new).transpose()?;
+        Ok(Self { rows: RowsWriter::new(rows, experiment)?, measures, published })
+    }
+
+    /// Writes lines for files that have been started.
+    pub fn continuing(rows: W, measures: Option<W>, published: &'a mut Published) -> Self {
+        let measures = measures.map(MeasuresWriter::continuing);
+        Self { rows: RowsWriter::continuing(rows), measures, published }
     }
 
     /// Adds those of a case's jobs that are `new`.
@@ -46,7 +60,7 @@ impl Tables {
         Ok(())
     }
 
-    pub fn flush(&mut self) -> io::Result<()> {
+    pub fn finish(mut self) -> io::Result<()> {
         self.rows.flush()?;
         self.measures.as_mut().map_or(Ok(()), MeasuresWriter::flush)
     }

@@ -1,0 +1,236 @@
+//! The record of the files that qnlab has written, by which it never destroys another.
+//!
+//! A file is replaced or removed only if it has contents that are on record. Any other is moved to `kept/`.
+//! Contents go on record before they go into the file, so a crash does not make a file look edited.
+
+use std::{
+    collections::BTreeMap,
+    fs::{self, File},
+    io::{self, Write},
+    path::{Path, PathBuf},
+};
+
+use serde::{Deserialize, Serialize};
+
+use super::Remark;
+use crate::durable::{sync_folder, unless_missing};
+
+const KEPT: &str = "kept";
+/// The record of the files that only the holder of the folder's lock writes.
+pub const OF_RUN: &str = ".written";
+/// The report has its own, since it may be written while a run is going.
+pub const OF_REPORT: &str = ".written-report";
+
+/// Stands for the contents of a file.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Stamp {
+    bytes: u64,
+    crc32: u32,
+}
+
+impl Stamp {
+    pub fn of_file(path: &Path) -> io::Result<Self> {
+        let mut stamp = Self::default();
+        io::copy(&mut File::open(path)?, &mut stamp).map(|_| stamp)
+    }
+
+    fn followed_by(self, more: &[u8]) -> Self {
+        let mut crc = crc32fast::Hasher::new_with_initial(self.crc32);
+        crc.update(more);
+        Self { bytes: self.bytes + more.len() as u64, crc32: crc.finalize() }
+    }
+}
+
+impl Write for Stamp {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        *self = self.followed_by(bytes);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// A file being written under another name, so that no reader meets half of it. Unless it is installed, it
+/// gives its space back.
+pub struct Draft {
+    name: &'static str,
+    path: PathBuf,
+    file: File,
+    stamp: Stamp,
+}
+
+impl Write for Draft {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let count = self.file.write(bytes)?;
+        self.stamp.write(&bytes[..count])
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Drop for Draft {
+    fn drop(&mut self) {
+        let _ = fs::remove_file(&self.path);
+    }
+}
+
+/// One record, and the way to change the files that it covers.
+pub struct Written {
+    folder: PathBuf,
+    record: &'static str,
+    /// What each file may hold, by its path in the folder. The latest is last.
+    stamps: BTreeMap<String, Vec<Stamp>>,
+    /// What the user should be told.
+    pub remarks: Vec<Remark>,
+}
+
+impl Written {
+    /// A record that cannot be read vouches for nothing, which errs on the safe side.
+    pub fn load(folder: &Path, record: &'static str) -> Self {
+        let json = fs::read(folder.join(record)).unwrap_or_default();
+        let mut stamps: BTreeMap<String, _> = serde_json::from_slice(&json).unwrap_or_default();
+        stamps.retain(|name, _| is_within_folder(name));
+        Self { folder: folder.into(), record, stamps, remarks: Vec::new() }
+    }
+
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    pub fn names(&self) -> Vec<String> {
+        self.stamps.keys().cloned().collect()
+    }
+
+    /// Puts a file on record. With no stamp it is known to be ours, but not to be unchanged.
+    pub fn note(&mut self, name: &str, stamp: Option<Stamp>) {
+        if is_within_folder(name) {
+            self.stamps.entry(name.into()).or_default().extend(stamp);
+        }
+    }
+
+    pub fn save(&self) -> io::Result<()> {
+        self.put(self.record, &serde_json::to_vec(&self.stamps)?)
+    }
+
+    pub fn draft(&self, name: &'static str) -> io::Result<Draft> {
+        let path = self.folder.join(format!(".{name}.tmp"));
+        Ok(Draft { name, file: File::create(&path)?, path, stamp: Stamp::default() })
+    }
+
+    /// Gives the drafts their names. When it returns they survive a power cut.
+    pub fn install(&mut self, drafts: Vec<Draft>) -> io::Result<()> {
+        drafts.iter().for_each(|draft| self.note(draft.name, Some(draft.stamp)));
+        self.save()?;
+        for draft in drafts {
+            draft.file.sync_all()?;
+            self.make_way(draft.name)?;
+            fs::rename(&draft.path, self.folder.join(draft.name))?;
+            self.stamps.insert(draft.name.into(), vec![draft.stamp]);
+        }
+        self.save()?;
+        sync_folder(&self.folder)
+    }
+
+    /// Makes these the only files on record. They are many and soon rebuilt, so they are not synced.
+    pub fn replace_all(&mut self, files: &BTreeMap<String, String>) -> io::Result<()> {
+        for name in self.names().iter().filter(|name| !files.contains_key(*name)) {
+            self.remove(name)?;
+        }
+        let stamp = |text: &str| Stamp::default().followed_by(text.as_bytes());
+        files.iter().for_each(|(name, text)| self.note(name, Some(stamp(text))));
+        self.save()?;
+        for (name, text) in files {
+            self.make_way(name)?;
+            self.put(name, text.as_bytes())?;
+            self.stamps.insert(name.clone(), vec![stamp(text)]);
+        }
+        self.save()
+    }
+
+    /// Adds to installed files. One that somebody has changed or removed is left as it is.
+    pub fn append(&mut self, additions: &[(&str, &[u8])]) -> io::Result<()> {
+        let mut growing = Vec::new();
+        for &(name, more) in additions.iter().filter(|(_, more)| !more.is_empty()) {
+            let Some(&stamp) = self.stamps.get(name).and_then(|it| it.last()) else { continue };
+            let file = File::options().append(true).open(self.folder.join(name)).ok();
+            if let Some(file) =
+                file.filter(|it| it.metadata().is_ok_and(|it| it.len() == stamp.bytes))
+            {
+                self.stamps.insert(name.into(), vec![stamp, stamp.followed_by(more)]);
+                growing.push((file, stamp.bytes, more));
+            }
+        }
+        self.save()?;
+        for (mut file, size, more) in growing {
+            file.write_all(more).inspect_err(|_| _ = file.set_len(size))?;
+        }
+        Ok(())
+    }
+
+    /// Takes a file away, if it is on record.
+    pub fn remove(&mut self, name: &str) -> io::Result<()> {
+        if self.stamps.contains_key(name) {
+            self.make_way(name)?;
+            unless_missing(fs::remove_file(self.folder.join(name)))?;
+            self.stamps.remove(name);
+        }
+        Ok(())
+    }
+
+    /// Whether replacing the file would lose nothing of anyone's.
+    pub fn may_replace(&self, name: &str) -> io::Result<bool> {
+        let path = self.folder.join(name);
+        let found = match path.symlink_metadata() {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(true),
+            found => found?,
+        };
+        let stamps = self.stamps.get(name).map_or(&[][..], Vec::as_slice);
+        let is_on_record = || {
+            stamps.iter().any(|stamp| stamp.bytes == found.len())
+                && Stamp::of_file(&path).is_ok_and(|stamp| stamps.contains(&stamp))
+        };
+        Ok(found.is_file() && (found.len() == 0 || is_on_record()))
+    }
+
+    fn make_way(&mut self, name: &str) -> io::Result<()> {
+        if !self.may_replace(name)? {
+            let now = keep(&self.folder, name, |from, to| fs::rename(from, to))?;
+            self.remarks.push(Remark::Kept { was: self.folder.join(name), now });
+        }
+        Ok(())
+    }
+
+    /// The draft is this process's own, since `qnlab report` may write while a run ends.
+    fn put(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
+        let draft = self.folder.join(format!("{}-{}.tmp", self.record, std::process::id()));
+        let put =
+            fs::write(&draft, bytes).and_then(|()| fs::rename(&draft, self.folder.join(name)));
+        put.inspect_err(|_| _ = fs::remove_file(&draft))
+    }
+}
+
+/// Moves or links a file to a free name in `kept/`, such as `kept/results.1.csv`, and returns that.
+pub fn keep(
+    folder: &Path,
+    name: &str,
+    transfer: impl FnOnce(&Path, &Path) -> io::Result<()>,
+) -> io::Result<PathBuf> {
+    let (from, kept) = (folder.join(name), folder.join(KEPT));
+    fs::create_dir_all(&kept)?;
+    let first = kept.join(from.file_name().unwrap_or_default());
+    let extension = from.extension().unwrap_or_default().display();
+    let mut names = (1_u64..).map(|number| first.with_extension(format!("{number}.{extension}")));
+    let to = names.find(|path| path.symlink_metadata().is_err()).expect("some number is free");
+    transfer(&from, &to)?;
+    sync_folder(&kept)?;
+    sync_folder(folder).map(|()| to)
+}
+
+/// A record may have come from elsewhere with its folder, so it cannot name files outside it.
+fn is_within_folder(name: &str) -> bool {
+    name.split('/').all(|part| !matches!(part, "" | "." | ".."))
+}
