@@ -59,6 +59,9 @@ pub fn run(args: Args) -> Result<(), CliError> {
     let cores = || thread::available_parallelism().map_or(1, |cores| cores.get() as u32);
     let mut worker =
         Worker::new(args.connect, key, args.slots.unwrap_or_else(cores), args.patience);
+    if args.supervised {
+        worker.stay_loyal();
+    }
     let result = super::block_on(async {
         let result = work(&mut worker, args.supervised).await;
         worker.stop().await;

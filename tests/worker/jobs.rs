@@ -11,11 +11,11 @@ use rustix::process::{Pid, Resource, Rlimit, Signal, prlimit};
 
 use crate::{ENDLESS, QUICK, SLOW, mock::*};
 
-fn endings(report: &v1::Report) -> Vec<(u64, v1::Status)> {
+pub fn endings(report: &v1::Report) -> Vec<(u64, v1::Status)> {
     report.outcomes.iter().map(|outcome| (outcome.job, outcome.status())).collect()
 }
 
-fn limited(batch: v1::Batch, time_s: Option<f64>, memory_bytes: Option<u64>) -> v1::Batch {
+pub fn limited(batch: v1::Batch, time_s: Option<f64>, memory_bytes: Option<u64>) -> v1::Batch {
     v1::Batch { limits: Some(v1::Limits { time_s, memory_bytes }), ..batch }
 }
 

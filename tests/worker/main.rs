@@ -3,6 +3,7 @@
 
 mod jobs;
 mod mock;
+mod pauses;
 mod stay;
 
 /// Populations that `mva` solves at once, in about a second, and never.

@@ -192,6 +192,14 @@ impl Worker {
             .await
     }
 
+    /// The same, once it has used more processor time from now on than starting a job takes.
+    pub async fn busy_child(&self) -> u32 {
+        let child = self.child().await;
+        let ticks = || stat(child, 14).unwrap_or_default();
+        let before = ticks();
+        until(|| (ticks() >= before + 3).then_some(child)).await
+    }
+
     /// Its exit code and what it printed.
     pub async fn exit(self) -> (Option<i32>, String) {
         let Output { status, stderr, .. } = soon(self.0.wait_with_output()).await.unwrap();
@@ -201,10 +209,15 @@ impl Worker {
 
 /// The parent of a process that has not ended.
 pub fn parent_of(pid: u32) -> Option<u32> {
+    stat(pid, 4)
+}
+
+/// A field of `/proc/PID/stat`, numbered as in proc(5).
+fn stat(pid: u32, field: usize) -> Option<u32> {
     let stat = fs::read_to_string(format!("/proc/{pid}/stat")).ok()?;
     let mut fields = stat.rsplit_once(')')?.1.split_whitespace();
     fields.next().filter(|&state| state != "Z")?;
-    fields.next()?.parse().ok()
+    fields.nth(field - 4)?.parse().ok()
 }
 
 pub async fn gone(pid: u32) {

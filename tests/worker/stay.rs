@@ -106,3 +106,18 @@ async fn a_supervised_worker_is_quiet_and_ends_with_its_input() {
     assert_eq!(worker.exit().await, (Some(0), String::new()));
     assert_eq!(parent_of(child), None);
 }
+
+#[tokio::test]
+async fn a_supervised_worker_outwaits_a_coordinator_that_is_paused() {
+    let mut mock = Mock::new();
+    mock.listen();
+    let mut worker = mock.spawn(QNLAB, &["--supervised", "--patience", "1ms"]);
+    let mut input = worker.0.stdin.take().unwrap();
+    input.write_all(format!("{}\n", mock.key.to_line()).as_bytes()).await.unwrap();
+    mock.welcome().await.run(batch(&[QUICK])).await;
+    for _unanswered in 0..3 {
+        mock.accept().await;
+    }
+    mock.welcome().await.dismiss(false);
+    assert_eq!(worker.exit().await.0, Some(0));
+}

@@ -1,6 +1,6 @@
 //! Seeing one batch through, in as many solver processes as it takes.
 
-use std::{io, mem, time::Duration};
+use std::{io, mem, pin::pin, time::Duration};
 
 use prost::{DecodeError, Message, bytes::Bytes};
 use qnlab_proto::v1;
@@ -10,13 +10,17 @@ use tokio::{
 };
 
 use crate::{
-    pipe::{News, Order},
+    memory::{Allowance, Memory},
+    pipe::{News, Order, Terms},
     pool::{Pool, Process},
     wire::{Outbox, Outline},
 };
 
 /// A job is blamed only after this many processes have died of it, since others kill processes too.
 const MAX_TRIES: u32 = 3;
+
+/// A job that is paused runs again this many times at most, so that one that is paused often still ends.
+const MAX_RESTARTS: u32 = 2;
 
 /// A process speaks every second, and is frozen after this many without a word…
 const MAX_SILENT_SECONDS: u64 = 30;
@@ -45,10 +49,23 @@ enum Ending {
     Idle,
     /// The process ended on purpose, having reported every job that it started.
     Retired,
+    /// The process ended because the job at `next` had been paused.
+    Paused,
+    /// The process ended because the job at `next` needs at least this many bytes.
+    Cramped(u64),
     /// The process died or froze, of one of this many jobs from `next` on.
     Lost { suspects: u32, frozen: bool },
     /// The process could not read the batch.
     Fault(String),
+}
+
+/// What has befallen the job at `next`.
+#[derive(Default, PartialEq)]
+struct Setbacks {
+    /// Processes that have died of it.
+    deaths: u32,
+    pauses: u32,
+    wanted_bytes: u64,
 }
 
 impl Batch {
@@ -78,10 +95,15 @@ impl Batch {
 
     /// Runs the batch until it is over or cancelled, and sends its last report. Gives the worker's own
     /// fault, if one stopped it.
-    pub async fn run(mut self, pool: Pool, cancelled: impl Future) -> Option<String> {
+    pub async fn run(
+        mut self,
+        pool: Pool,
+        memory: Option<Memory>,
+        cancelled: impl Future,
+    ) -> Option<String> {
         let mut busy = None;
         let fault = tokio::select! {
-            result = self.run_jobs(&pool, &mut busy) => result.err(),
+            result = self.run_jobs(&pool, memory.as_ref(), &mut busy) => result.err(),
             _ = cancelled => None,
         };
         if let Some(process) = busy {
@@ -92,39 +114,65 @@ impl Batch {
         fault
     }
 
-    async fn run_jobs(&mut self, pool: &Pool, busy: &mut Option<Process>) -> Result<(), String> {
+    async fn run_jobs(
+        &mut self,
+        pool: &Pool,
+        memory: Option<&Memory>,
+        busy: &mut Option<Process>,
+    ) -> Result<(), String> {
         let mut one_at_a_time = false;
-        // Processes that have died of the job at `next`.
-        let mut tries = 0;
+        let mut setbacks = Setbacks::default();
         while self.next < self.end && !*self.draining.borrow() {
             let late = self.arrived.elapsed() >= self.patience;
-            // Giving back a job under suspicion would let it crash process after process for ever.
-            if late && self.next > 0 && tries == 0 {
+            let is_set_back = setbacks != Setbacks::default();
+            // A job that was given back would lose its record, and could meet the same end for ever.
+            if late && self.next > 0 && !is_set_back {
                 break;
             }
             if !self.unsent.is_empty() {
                 self.report(v1::Report::default());
             }
+            let allowance = match memory {
+                Some(memory) => self.wait_for(memory.reserve(setbacks.wanted_bytes)).await,
+                None => None,
+            };
+            if *self.draining.borrow() {
+                break;
+            }
+            let terms = Terms {
+                bears_pauses: setbacks.pauses >= MAX_RESTARTS,
+                allowance: allowance.as_ref().map(|allowance| allowance.bytes),
+                largest_allowance: memory.map_or(0, Memory::total_bytes),
+            };
             let cannot_start = |error: io::Error| format!("cannot start a solver process: {error}");
             let process = busy.insert(pool.take().await.map_err(cannot_start)?);
             let start = self.next;
-            let end = if one_at_a_time || late { start + 1 } else { self.end };
-            let ending = self.follow(process, end).await;
+            let end = if one_at_a_time || late || is_set_back { start + 1 } else { self.end };
+            let ending = self.follow(process, end, terms).await;
             if self.next > start {
-                tries = 0;
+                setbacks = Setbacks::default();
             }
             let Some(process) = busy.take() else { break };
             match ending {
                 Ending::Idle => pool.put(process),
                 Ending::Retired => drop(process.end().await),
+                Ending::Paused => {
+                    process.end().await;
+                    setbacks.pauses += 1;
+                }
+                Ending::Cramped(bytes) => {
+                    process.end().await;
+                    // It was stopped on its way up.
+                    setbacks.wanted_bytes = bytes.saturating_mul(2);
+                }
                 Ending::Fault(fault) => return Err(fault),
                 Ending::Lost { suspects, frozen } => {
                     let status = process.end().await;
-                    tries += u32::from(suspects == 1);
+                    setbacks.deaths += u32::from(suspects == 1);
                     one_at_a_time = true;
-                    if tries == MAX_TRIES {
+                    if setbacks.deaths == MAX_TRIES {
                         self.fail(if frozen { "it stopped responding" } else { &status });
-                        (tries, one_at_a_time) = (0, false);
+                        (setbacks, one_at_a_time) = (Setbacks::default(), false);
                     }
                 }
             }
@@ -132,9 +180,31 @@ impl Batch {
         Ok(())
     }
 
+    /// Waits for memory, unless the worker drains. The jobs after `next` wait only while patience lasts.
+    async fn wait_for(&mut self, memory: impl Future<Output = Allowance>) -> Option<Allowance> {
+        let (mut memory, mut draining) = (pin!(memory), self.draining.clone());
+        loop {
+            let patience_left = self.patience.saturating_sub(self.arrived.elapsed());
+            tokio::select! {
+                biased;
+                allowance = &mut memory => return Some(allowance),
+                Ok(_) = draining.wait_for(|&draining| draining) => return None,
+                () = sleep(patience_left), if self.end > self.next + 1 => {
+                    let returned = self.end_at(self.next + 1);
+                    self.report(v1::Report { returned, ..v1::Report::default() });
+                }
+            }
+        }
+    }
+
+    /// Shortens the batch, and gives the jobs to give back.
+    fn end_at(&mut self, end: u32) -> Vec<u64> {
+        self.jobs[end as usize..mem::replace(&mut self.end, end) as usize].into()
+    }
+
     /// Has a process run the jobs from `next` to `end`, and passes on its news.
-    async fn follow(&mut self, process: &mut Process, mut end: u32) -> Ending {
-        let order = Order { batch: Some(self.encoded.clone()), start: self.next, end };
+    async fn follow(&mut self, process: &mut Process, mut end: u32, terms: Terms) -> Ending {
+        let order = Order { batch: Some(self.encoded.clone()), start: self.next, end, terms };
         let sent = timeout(Duration::from_secs(self.silent_seconds), process.send(&order)).await;
         if !matches!(sent, Ok(Ok(()))) {
             return Ending::Lost { suspects: end - self.next, frozen: sent.is_err() };
@@ -170,17 +240,15 @@ impl Batch {
     fn pass_on(&mut self, news: News, hurried: bool) -> Option<Ending> {
         (self.next, self.unsent) = (news.next, news.outcomes);
         if news.over {
-            return Some(match news.fault {
-                Some(fault) => Ending::Fault(fault),
-                None if news.exiting => Ending::Retired,
-                None => Ending::Idle,
+            return Some(match (news.fault, news.needs_bytes) {
+                (Some(fault), _) => Ending::Fault(fault),
+                (_, Some(bytes)) => Ending::Cramped(bytes),
+                _ if news.paused => Ending::Paused,
+                _ if news.exiting => Ending::Retired,
+                _ => Ending::Idle,
             });
         }
-        let mut returned = Vec::new();
-        if hurried {
-            returned.extend(&self.jobs[news.end as usize..self.end as usize]);
-            self.end = news.end;
-        }
+        let returned = if hurried { self.end_at(news.end) } else { Vec::new() };
         if !self.unsent.is_empty() || !returned.is_empty() || news.progress.is_some() {
             self.report(v1::Report { returned, progress: news.progress, ..v1::Report::default() });
         }

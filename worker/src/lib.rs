@@ -5,6 +5,7 @@
 
 mod batch;
 mod machine;
+mod memory;
 mod pipe;
 mod pool;
 mod session;

@@ -20,6 +20,22 @@ pub(crate) struct Order {
     pub start: u32,
     #[prost(uint32, tag = "3")]
     pub end: u32,
+    #[prost(message, required, tag = "4")]
+    pub terms: Terms,
+}
+
+/// When a job is to be broken off, so that it can run again.
+#[derive(Message, Clone, Copy)]
+pub(crate) struct Terms {
+    /// A job that is paused carries on.
+    #[prost(bool, tag = "1")]
+    pub bears_pauses: bool,
+    /// The heap that the worker can spare for a job, whatever the job's own limit.
+    #[prost(uint64, optional, tag = "2")]
+    pub allowance: Option<u64>,
+    /// The largest allowance that a job could wait for. One that needs more is out of memory.
+    #[prost(uint64, tag = "3")]
+    pub largest_allowance: u64,
 }
 
 /// The first message from a solver process, which shows that it could start.
@@ -52,6 +68,12 @@ pub(crate) struct News {
     /// With `over`: why the order could not be read.
     #[prost(string, optional, tag = "7")]
     pub fault: Option<String>,
+    /// With `exiting`: the job at `next` was broken off because it had been paused.
+    #[prost(bool, tag = "8")]
+    pub paused: bool,
+    /// With `exiting`: the job at `next` was broken off because it needs at least this allowance.
+    #[prost(uint64, optional, tag = "9")]
+    pub needs_bytes: Option<u64>,
 }
 
 const LENGTH_BYTES: usize = size_of::<u32>();

@@ -13,6 +13,7 @@ use tonic::{Code, Status, Streaming};
 use crate::{
     batch::Batch,
     machine,
+    memory::Memory,
     pool::Pool,
     wire::{self, Incoming, Outbox},
 };
@@ -27,7 +28,10 @@ pub struct Worker {
     key: Key,
     hello: v1::Hello,
     patience: Duration,
+    /// Whether its patience has no end once it has joined.
+    is_loyal: bool,
     pool: Pool,
+    memory: Option<Memory>,
     /// Each task gives the worker's own fault, if it met one.
     batches: JoinSet<Option<String>>,
     /// By batch. Dropping one cancels its batch.
@@ -79,10 +83,18 @@ impl Worker {
             key,
             hello: machine::hello(slots),
             patience,
+            is_loyal: false,
             pool: Pool::default(),
+            memory: Memory::of_control_group(slots),
             batches: JoinSet::new(),
             leases: HashMap::new(),
         }
+    }
+
+    /// Makes it wait for as long as it takes for a coordinator that it has once joined. This suits a
+    /// worker that is ended along with its coordinator, whose silence can then only be a pause.
+    pub fn stay_loyal(&mut self) {
+        self.is_loyal = true;
     }
 
     /// Works until dismissed. Once `draining` is true, it finishes the jobs that are running, gives back
@@ -106,6 +118,9 @@ impl Worker {
                     // The coordinator has given these jobs to others by now.
                     self.stop().await;
                     (alone_since, retry) = (Instant::now(), FIRST_RETRY);
+                    if self.is_loyal {
+                        self.patience = Duration::MAX;
+                    }
                     served
                 }
                 Err(cause) => Err(cause),
@@ -197,7 +212,7 @@ impl Worker {
     fn start(&mut self, batch: Batch) {
         let (lease, cancelled) = oneshot::channel();
         self.leases.insert(batch.id, lease);
-        self.batches.spawn(batch.run(self.pool.clone(), cancelled));
+        self.batches.spawn(batch.run(self.pool.clone(), self.memory.clone(), cancelled));
     }
 }
 

@@ -1,5 +1,5 @@
-//! Second opinions. A job that fails may say more about its machine than about itself, so it runs once
-//! more elsewhere, and that outcome is its row.
+//! Second opinions. A job that fails, or outgrows its worker's memory, may say more about its machine
+//! than about itself, so it runs once more elsewhere, and that outcome is its row.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -14,6 +14,8 @@ use crate::layout::JobId;
 pub struct Suspect {
     pub worker: WorkerId,
     pub host: String,
+    /// If not, it was only too small for the job, which is no fault.
+    pub has_failed: bool,
 }
 
 impl Suspect {
@@ -22,11 +24,14 @@ impl Suspect {
         let is_alone = offer.total_slots == u64::from(offer.slots);
         offer.host != self.host || (offer.hosts == 1 && (offer.worker != self.worker || is_alone))
     }
-}
 
-/// Whether a second outcome shows that the job need not have failed. One that a limit cut short does not.
-pub fn overturns(second: &Outcome) -> bool {
-    !matches!(second.status(), Status::Failed | Status::Timeout | Status::OutOfMemory)
+    /// The worker, if a second outcome shows that the job need not have failed. One that a limit cut short
+    /// does not.
+    pub fn blamed_by(&self, second: &Outcome) -> Option<WorkerId> {
+        let agrees =
+            matches!(second.status(), Status::Failed | Status::Timeout | Status::OutOfMemory);
+        (self.has_failed && !agrees).then_some(self.worker)
+    }
 }
 
 /// The jobs of one run that have failed once and have no row yet.

@@ -12,6 +12,9 @@ use super::{
     doubt::Suspect,
 };
 
+/// A step's journeys to its worker and back take no longer than this, unless something is paused.
+const ROUND_TRIP_S: f64 = 1.0;
+
 /// What a farmed job has finished so far, in this run or an earlier one.
 #[derive(Debug, Default)]
 pub struct Harvest {
@@ -55,9 +58,8 @@ pub enum Advance {
 #[derive(Debug)]
 pub struct Farm {
     harvest: Harvest,
-    started: Instant,
-    /// Elapsed in earlier runs.
-    earlier_s: f64,
+    /// When the harvest's elapsed time was last brought up to date.
+    last_step: Instant,
     time_limit: Option<Duration>,
     waiting: VecDeque<Step>,
     /// Waiting or running.
@@ -67,14 +69,7 @@ pub struct Farm {
 impl Farm {
     pub fn new(harvest: Harvest, time_limit: Option<Duration>, now: Instant) -> Self {
         let waiting = [Step::default()].into();
-        Self {
-            earlier_s: harvest.elapsed_s,
-            harvest,
-            started: now,
-            time_limit,
-            waiting,
-            parts_left: 0,
-        }
+        Self { harvest, last_step: now, time_limit, waiting, parts_left: 0 }
     }
 
     /// Makes a step that this worker may run the next one, if there is any.
@@ -100,10 +95,10 @@ impl Farm {
         self.waiting.push_front(step);
     }
 
-    pub fn lose(&mut self, mut step: Step, now: Instant) -> Advance {
+    pub fn lose(&mut self, mut step: Step) -> Advance {
         step.losses += 1;
         if step.losses >= MAX_LOSSES {
-            return self.row(given_up(), now);
+            return self.row(given_up());
         }
         self.give_back(step);
         Advance::Going
@@ -116,15 +111,15 @@ impl Farm {
         host: &str,
         now: Instant,
     ) -> Advance {
-        outcome.wall_s = Some(self.elapsed_s(now));
+        outcome.wall_s = Some(self.harvest.elapsed_s + self.lap_s(outcome.wall_s(), now));
         let parts = std::mem::take(&mut outcome.parts);
         self.harvest.add(outcome.clone(), host);
         let overdue = self.time_limit.filter(|limit| outcome.wall_s() > limit.as_secs_f64());
         if outcome.status() != Status::Ok {
-            self.row(outcome, now)
+            self.row(outcome)
         } else if let Some(limit) = overdue {
             let message = format!("passed the time limit of {}", humantime::format_duration(limit));
-            self.row(Outcome { status: Status::Timeout.into(), message, ..Outcome::default() }, now)
+            self.row(Outcome { status: Status::Timeout.into(), message, ..Outcome::default() })
         } else if step.part.is_some() && outcome.part_result.is_some() {
             self.parts_left -= 1;
             self.waiting.extend((self.parts_left == 0).then(Step::default));
@@ -135,7 +130,7 @@ impl Farm {
                 .extend(parts.into_iter().map(|part| Step { part: Some(part), ..Step::default() }));
             Advance::Going
         } else {
-            self.row(outcome, now)
+            self.row(outcome)
         }
     }
 
@@ -149,14 +144,19 @@ impl Farm {
         }
     }
 
-    fn elapsed_s(&self, now: Instant) -> f64 {
-        self.earlier_s + now.saturating_duration_since(self.started).as_secs_f64()
+    /// The time to count since the step before, for one that ran for `step_s`. A job that keeps going ends
+    /// a step within that step's own time. Any more went on a pause of this machine or the worker's, or on
+    /// waiting for a worker.
+    fn lap_s(&mut self, step_s: f64, now: Instant) -> f64 {
+        let last_step = std::mem::replace(&mut self.last_step, now);
+        let lap_s = now.saturating_duration_since(last_step).as_secs_f64();
+        if lap_s > step_s + ROUND_TRIP_S { step_s.max(0.0) } else { lap_s }
     }
 
-    fn row(&mut self, outcome: Outcome, now: Instant) -> Advance {
-        let Harvest { hosts, cpu_s, memory_bytes, .. } = std::mem::take(&mut self.harvest);
-        let (wall_s, cpu_s, memory_bytes) =
-            (Some(self.elapsed_s(now)), Some(cpu_s), Some(memory_bytes));
+    fn row(&mut self, outcome: Outcome) -> Advance {
+        let Harvest { hosts, elapsed_s, cpu_s, memory_bytes, .. } =
+            std::mem::take(&mut self.harvest);
+        let (wall_s, cpu_s, memory_bytes) = (Some(elapsed_s), Some(cpu_s), Some(memory_bytes));
         Advance::Row(Outcome { wall_s, cpu_s, memory_bytes, part_result: None, ..outcome }, hosts)
     }
 }

@@ -8,7 +8,7 @@ use roaring::RoaringBitmap;
 use super::{
     Batch, BatchId, Command, RunId, WorkerId,
     backlog::{Backlog, Cut, Offer, given_up},
-    doubt::{Doubts, Suspect, overturns},
+    doubt::{Doubts, Suspect},
     farm::{Advance, Farm},
 };
 use crate::layout::JobId;
@@ -39,8 +39,12 @@ pub struct Source<'a> {
 impl Source<'_> {
     /// This worker as a suspect, if its outcome is a failure that another could check.
     fn suspect(&self, outcome: &Outcome) -> Option<Suspect> {
-        (self.has_peer && outcome.status() == Status::Failed)
-            .then(|| Suspect { worker: self.worker, host: self.host.to_owned() })
+        let has_failed = outcome.status() == Status::Failed;
+        (self.has_peer && (has_failed || outcome.worker_too_small)).then(|| Suspect {
+            worker: self.worker,
+            host: self.host.to_owned(),
+            has_failed,
+        })
     }
 }
 
@@ -109,7 +113,7 @@ impl Run {
         if let Some(mut step) = batch.step.take() {
             let outcome = outcomes.pop()?;
             if let Some(first) = &step.failed_on {
-                self.overturned.extend(overturns(&outcome).then_some(first.worker));
+                self.overturned.extend(first.blamed_by(&outcome));
             } else if let Some(suspect) = from.suspect(&outcome) {
                 step.failed_on = Some(suspect);
                 self.farm_of(job)?.give_back(step);
@@ -128,7 +132,7 @@ impl Run {
     fn is_final(&mut self, outcome: &Outcome, from: &Source) -> bool {
         let job = outcome.job as JobId;
         if let Some(first) = self.doubts.end(job) {
-            self.overturned.extend(overturns(outcome).then_some(first.worker));
+            self.overturned.extend(first.blamed_by(outcome));
         } else if let Some(suspect) = from.suspect(outcome) {
             self.doubts.raise(job, suspect);
             return false;
@@ -157,7 +161,7 @@ impl Run {
         self.slots_held -= batch.slots;
         let job = batch.outstanding.min()?;
         if let Some(step) = batch.step {
-            let advance = self.farm_of(job)?.lose(step, from.now);
+            let advance = self.farm_of(job)?.lose(step);
             return self.advance(job, advance, from);
         }
         let hopeless = self.backlog.count_loss(&batch.outstanding);

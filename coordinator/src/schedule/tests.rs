@@ -1,6 +1,7 @@
 //! Drives the scheduler with make-believe workers, and checks its promises from outside.
 
 mod broken;
+mod farmed;
 
 use std::{collections::VecDeque, time::Duration};
 
@@ -357,38 +358,4 @@ fn a_resumed_case_goes_back_to_the_host_that_began_it() {
     let first_host = lab.join("b", 1);
     lab.tell(Event::Opened { run: 1, backlog: backlog.into() });
     assert_eq!((lab.batches[&1].worker, lab.batches.len()), (first_host, 1));
-}
-
-/// Farmed jobs on two workers, with every step taking a minute. Returns the first row, and the cancellations.
-fn farm(time_limit: Option<Duration>, earlier_parts: &[u8]) -> (Outcome, usize) {
-    let layout = Layout::new([(9, vec![Needs { threads: 1, farmed: true }])], 1);
-    let mut backlog = Backlog::new(layout.clone(), time_limit);
-    for &part in earlier_parts {
-        backlog.restore_part(0, answer(0, 1000.0, Some(&FarmStep::Part(vec![part]))), "a");
-    }
-    let mut lab = Lab::default();
-    lab.layouts.insert(1, layout);
-    lab.join("a", 1);
-    lab.join("b", 1);
-    lab.tell(Event::Opened { run: 1, backlog: backlog.into() });
-    while lab.farmed.is_empty() {
-        assert!(lab.batches.values().all(|held| held.jobs == [0]), "farmed jobs take turns");
-        lab.elapsed += Duration::from_secs(60);
-        lab.finish_oldest(60.0);
-    }
-    (lab.farmed.remove(0), lab.cancelled.len())
-}
-
-#[test]
-fn a_farmed_row_has_the_elapsed_time_and_all_the_processor_time() {
-    let times = |(row, _): (Outcome, usize)| (row.status(), row.wall_s(), row.cpu_s());
-    // Three gathers and four parts; then two gathers and one part, after three parts and 1,000 s.
-    assert_eq!(times(farm(None, &[])), (Status::Ok, 420.0, 7.0));
-    assert_eq!(times(farm(None, &[0, 1, 3])), (Status::Ok, 1180.0, 6.0));
-}
-
-#[test]
-fn a_farmed_job_past_its_time_limit_is_stopped() {
-    let (row, cancelled) = farm(Some(Duration::from_secs(100)), &[]);
-    assert_eq!((row.status(), cancelled), (Status::Timeout, 1));
 }

@@ -43,6 +43,10 @@ impl Stopwatch {
         self.started.elapsed()
     }
 
+    pub fn wall_until(&self, moment: Instant) -> Duration {
+        moment.saturating_duration_since(self.started)
+    }
+
     /// Processor time of a solve that took `wall` on the calling thread alone.
     pub fn cpu_of_this_thread(&self, wall: Duration) -> Duration {
         // One thread cannot use more than the time that passed: the excess is the clock's own cost.
@@ -53,8 +57,13 @@ impl Stopwatch {
     /// this process having started threads.
     pub fn cpu_of_all_threads(&self) -> Duration {
         let housekeeping = Duration::from_nanos(HOUSEKEEPING.load(Relaxed));
-        read(ClockId::ProcessCPUTime).saturating_sub(self.thread_time + housekeeping)
+        cpu_of_process().saturating_sub(self.thread_time + housekeeping)
     }
+}
+
+/// Processor time of every thread so far.
+pub(super) fn cpu_of_process() -> Duration {
+    read(ClockId::ProcessCPUTime)
 }
 
 fn read(clock: ClockId) -> Duration {

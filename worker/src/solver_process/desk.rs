@@ -15,12 +15,14 @@ use std::{
 
 use bytesize::ByteSize;
 use qnlab_proto::v1;
+use qnlab_solvers::Limits;
 
 use super::{
     clock::{self, Stopwatch},
     heap::{self, Refusal},
+    pause::{self, Sighting},
 };
-use crate::pipe::{self, News};
+use crate::pipe::{self, News, Terms};
 
 /// How often the watchdog sends outcomes and looks at the time limit.
 const TICK: Duration = Duration::from_millis(20);
@@ -34,7 +36,10 @@ static STATE: Mutex<State> = Mutex::new(State {
     next: 0,
     promised: 0,
     end: 0,
+    terms: Terms { bears_pauses: false, allowance: None, largest_allowance: 0 },
+    seen: None,
     running: None,
+    paused: Duration::ZERO,
     progress: None,
     outcomes: Vec::new(),
 });
@@ -50,17 +55,21 @@ struct State {
     promised: u32,
     /// The first job not to start.
     end: u32,
+    terms: Terms,
+    seen: Option<Sighting>,
     running: Option<Running>,
+    /// For how long the running job has been paused.
+    paused: Duration,
     progress: Option<f64>,
     outcomes: Vec<u8>,
 }
 
 /// The job that is being solved.
 #[derive(Clone, Copy)]
-pub(super) struct Running {
-    pub job: u64,
-    pub stopwatch: Stopwatch,
-    pub time_limit: Option<Duration>,
+struct Running {
+    job: u64,
+    stopwatch: Stopwatch,
+    limits: Limits,
 }
 
 impl State {
@@ -82,7 +91,25 @@ impl State {
 
     fn overdue(&self) -> Option<Duration> {
         let running = self.running?;
-        running.time_limit.filter(|&limit| running.stopwatch.wall() > limit)
+        // By the last sighting, since a pause may have come after it.
+        let wall = running.stopwatch.wall_until(self.seen?.at).saturating_sub(self.paused);
+        running.limits.time.filter(|&limit| wall > limit)
+    }
+
+    fn look_for_pause(&mut self) {
+        self.paused += self.seen.as_mut().map_or(Duration::ZERO, Sighting::renew);
+    }
+
+    /// The same for the solver's thread, which may get here after a pause before the watchdog does.
+    fn catch_up(&mut self) {
+        if self.seen.is_some_and(|seen| !seen.is_fresh()) {
+            self.look_for_pause();
+        }
+    }
+
+    fn must_run_again(&self) -> bool {
+        let is_spoilt = |running: Running| pause::spoils(self.paused, running.stopwatch.wall());
+        !self.paused.is_zero() && !self.terms.bears_pauses && self.running.is_some_and(is_spoilt)
     }
 }
 
@@ -94,9 +121,9 @@ pub(super) fn open(output: File) {
     *lock(&OUTPUT) = Some(output);
 }
 
-pub(super) fn accept_order(jobs: Range<u32>) {
+pub(super) fn accept_order(jobs: Range<u32>, terms: Terms) {
     let mut state = lock(&STATE);
-    state.has_order = true;
+    (state.has_order, state.terms, state.seen) = (true, terms, Some(Sighting::now()));
     (state.next, state.promised, state.end) = (jobs.start, jobs.start + 1, jobs.end);
     ORDER_CAME.notify_one();
 }
@@ -116,10 +143,43 @@ pub(super) fn claim_job() -> bool {
     state.next < state.end
 }
 
-/// Puts a job under the watchdog's eye, or takes it away.
-pub(super) fn set_running(running: Option<Running>) {
+/// The heap that the worker can spare for a job of this order.
+pub(super) fn allowance() -> Option<u64> {
+    lock(&STATE).terms.allowance
+}
+
+/// Puts a job under the watchdog's eye, and starts its stopwatch.
+pub(super) fn begin_job(job: u64, limits: Limits) -> Stopwatch {
     let mut state = lock(&STATE);
-    (state.running, state.progress) = (running, None);
+    state.catch_up();
+    let stopwatch = Stopwatch::start();
+    (state.running, state.paused) = (Some(Running { job, stopwatch, limits }), Duration::ZERO);
+    stopwatch
+}
+
+/// Lets the running job take any time.
+pub(super) fn lift_time_limit() {
+    if let Some(running) = &mut lock(&STATE).running {
+        running.limits.time = None;
+    }
+}
+
+/// For how long the running job has been paused since it began. If that has spoilt it, and it may run
+/// again, this does not return.
+pub(super) fn paused() -> Duration {
+    let mut state = lock(&STATE);
+    state.catch_up();
+    if state.must_run_again() {
+        drop(state);
+        leave(lock(&OUTPUT), lock(&STATE), News { paused: true, ..News::default() });
+    }
+    state.paused
+}
+
+/// Takes the running job from under the watchdog's eye.
+pub(super) fn end_job() {
+    let mut state = lock(&STATE);
+    (state.running, state.progress) = (None, None);
 }
 
 pub(super) fn set_progress(fraction: f64) {
@@ -163,8 +223,13 @@ pub(super) fn watch() -> ! {
 
         let mut output = lock(&OUTPUT);
         let mut state = lock(&STATE);
+        state.look_for_pause();
+        if state.must_run_again() {
+            leave(output, state, News { paused: true, ..News::default() });
+        }
         if let Some(limit) = state.overdue() {
-            abandon(output, state, v1::Status::Timeout, past_time_limit(limit));
+            let (status, message) = (v1::Status::Timeout.into(), past_time_limit(limit));
+            abandon(output, state, v1::Outcome { status, message, ..v1::Outcome::default() });
         }
         let mut news = News::default();
         if last_heartbeat.elapsed() >= HEARTBEAT {
@@ -184,38 +249,52 @@ pub(super) fn past_time_limit(limit: Duration) -> String {
 
 /// Called by the allocator, on whichever thread asked for too much.
 pub(super) fn out_of_memory(refusal: Refusal) -> ! {
-    let message = match refusal {
-        Refusal::Limit { needed, limit } => {
-            format!("needed at least {}, over the limit of {}", ByteSize(needed), ByteSize(limit))
+    let (output, mut state) = (lock(&OUTPUT), lock(&STATE));
+    state.catch_up();
+    let own_limit = state.running.and_then(|running| running.limits.memory);
+    let (Refusal::Limit { needed } | Refusal::System { needed }) = refusal;
+    let passed = own_limit.filter(|&limit| needed > limit);
+    let cause = match (refusal, passed) {
+        (Refusal::System { .. }, _) => "which the system refused".into(),
+        (_, Some(limit)) => format!("over the limit of {}", ByteSize(limit)),
+        _ if needed > state.terms.largest_allowance => {
+            let allowance = ByteSize(state.terms.largest_allowance);
+            format!("over the {allowance} that the worker's control group leaves for jobs")
         }
-        Refusal::System { needed } => {
-            format!("needed at least {}, which the system refused", ByteSize(needed))
-        }
+        _ => leave(output, state, News { needs_bytes: Some(needed), ..News::default() }),
     };
-    abandon(lock(&OUTPUT), lock(&STATE), v1::Status::OutOfMemory, message)
+    let outcome = v1::Outcome {
+        status: v1::Status::OutOfMemory.into(),
+        message: format!("needed at least {}, {cause}", ByteSize(needed)),
+        worker_too_small: passed.is_none(),
+        ..v1::Outcome::default()
+    };
+    abandon(output, state, outcome)
 }
 
-/// Reports the running job and exits, which is the only way to stop a solver. The locks stay held, so
-/// the job cannot also end in another way.
+/// Gives the running job this outcome, with what it has used, and exits.
 fn abandon(
-    mut output: MutexGuard<Option<File>>,
+    output: MutexGuard<Option<File>>,
     mut state: MutexGuard<State>,
-    status: v1::Status,
-    message: String,
+    outcome: v1::Outcome,
 ) -> ! {
     if let Some(Running { job, stopwatch, .. }) = state.running {
-        let wall = stopwatch.wall();
+        let wall = stopwatch.wall().saturating_sub(state.paused);
         let most_cpu = if heap::was_helped() { Duration::MAX } else { wall };
         state.record(v1::Outcome {
             job,
-            status: status.into(),
-            message,
             wall_s: Some(wall.as_secs_f64()),
             cpu_s: Some(stopwatch.cpu_of_all_threads().min(most_cpu).as_secs_f64()),
             memory_bytes: Some(heap::peak()),
-            ..v1::Outcome::default()
+            ..outcome
         });
     }
-    write(&mut output, state.take_news(News { over: true, exiting: true, ..News::default() }));
+    leave(output, state, News::default())
+}
+
+/// Sends the last news and exits, which is the only way to stop a solver. The locks stay held, so the
+/// running job cannot also end in another way.
+fn leave(mut output: MutexGuard<Option<File>>, mut state: MutexGuard<State>, ending: News) -> ! {
+    write(&mut output, state.take_news(News { over: true, exiting: true, ..ending }));
     process::exit(0)
 }

@@ -26,7 +26,7 @@ pub(super) enum Role {
 
 /// Why memory was not given.
 pub(super) enum Refusal {
-    Limit { needed: u64, limit: u64 },
+    Limit { needed: u64 },
     System { needed: u64 },
 }
 
@@ -105,9 +105,9 @@ fn count(change: i64) -> Option<i64> {
 #[inline]
 fn counted(change: i64, allocate: impl FnOnce() -> *mut u8) -> *mut u8 {
     let Some(level) = count(change) else { return allocate() };
-    let (needed, limit) = (level.max(0).unsigned_abs(), LIMIT.load(Relaxed));
-    if level > limit {
-        refuse(Refusal::Limit { needed, limit: limit.unsigned_abs() });
+    let needed = level.max(0).unsigned_abs();
+    if level > LIMIT.load(Relaxed) {
+        refuse(Refusal::Limit { needed });
     }
     let memory = allocate();
     if memory.is_null() {

@@ -13,11 +13,7 @@ use qnlab_model::Model;
 use qnlab_proto::{MAX_MESSAGE_BYTES, v1};
 use qnlab_solvers::{Context, FarmStep, FarmYield, Limits, SolveError, SolverSpec, Status};
 
-use super::{
-    clock::Stopwatch,
-    desk::{self, Running},
-    heap,
-};
+use super::{clock::Stopwatch, desk, heap, pause};
 
 /// Leaves room in a report for the outcomes that share it.
 const MAX_SOLUTION_BYTES: usize = MAX_MESSAGE_BYTES / 4 * 3;
@@ -58,15 +54,18 @@ pub(super) fn run(
     context.progress = &desk::set_progress;
     let solve = || panic::catch_unwind(AssertUnwindSafe(|| solve(&context)));
 
-    let stopwatch = Stopwatch::start();
-    let running = Running { job: job.id, stopwatch, time_limit: limits.time };
-    desk::set_running(Some(running));
-    heap::start(limits.memory);
+    // The solver is not told of the allowance, or its choice of method would depend on the machine.
+    let most_bytes = limits.memory.into_iter().chain(desk::allowance()).min();
+    let stopwatch = desk::begin_job(job.id, limits);
+    heap::start(most_bytes);
     let stopwatch = stopwatch.restart_wall();
     let result = solve();
-    let wall = stopwatch.wall();
+    let elapsed = stopwatch.wall();
     heap::stop();
-    let first = Timed { result, wall, cpu: cpu_since(stopwatch, wall) };
+    let cpu = cpu_since(stopwatch, elapsed);
+    let paused = desk::paused();
+    let wall = elapsed.saturating_sub(paused);
+    let first = Timed { result, wall, cpu };
     let memory_bytes = Some(heap::peak());
 
     let repeats = wall < min_time
@@ -75,18 +74,24 @@ pub(super) fn run(
         && limits.time.is_none_or(|limit| wall <= limit);
     let Timed { result, wall, cpu } = if repeats {
         // The solve is known to end, and the limit is for one solve, so only the mean is held to it.
-        desk::set_running(Some(Running { time_limit: None, ..running }));
+        desk::lift_time_limit();
         repeat(first, stopwatch, min_time, solve)
     } else {
         first
     };
-    desk::set_running(None);
+    desk::end_job();
 
     let outcome = match (result, limits.time) {
         (Err(panic), _) => failed(job, format!("the solver panicked: {}", message_of(&*panic))),
         // Whether the watchdog happened to look in time must not decide the row.
         (_, Some(limit)) if wall > limit => {
             unanswered(job, Status::Timeout, desk::past_time_limit(limit))
+        }
+        // A solver that keeps time itself, as a simulation does, has counted the pauses.
+        (Ok(Err(SolveError { status: Status::NotConverged | Status::Unstable, .. })), _)
+            if pause::spoils(paused, elapsed) =>
+        {
+            failed(job, "it was paused in every try, and may have stopped early for that".into())
         }
         (Ok(Err(SolveError { status, message, estimates: Some(solution), .. })), _) => within_size(
             job,
@@ -113,6 +118,7 @@ fn repeat(
 ) -> Timed {
     let (mut result, mut solving, mut count) = (first.result, Duration::ZERO, 0.0);
     let cpu_before = cpu_since(since_first, Duration::MAX);
+    let paused_before = desk::paused();
     let series = since_first.restart_wall();
     // Counting stays on, so that a repeat costs what a lone solve does.
     heap::start(None);
@@ -131,11 +137,14 @@ fn repeat(
         }
     }
     heap::stop();
-    let elapsed = series.wall().max(Duration::from_nanos(1));
+    let elapsed = series.wall();
     let cpu = cpu_since(since_first, Duration::MAX).saturating_sub(cpu_before);
+    let paused = desk::paused() - paused_before;
+    let elapsed = elapsed.saturating_sub(paused).max(Duration::from_nanos(1));
     // The processor's clock is too slow to read for each solve, so its time is shared out by wall time.
     let most_busy = if heap::was_helped() { f64::MAX } else { 1.0 };
-    let wall = solving.div_f64(count);
+    // A pause may have come in a solve or between two, but the solves took no more than the series.
+    let wall = solving.min(elapsed).div_f64(count);
     Timed { result, wall, cpu: wall.mul_f64(cpu.div_duration_f64(elapsed).min(most_busy)) }
 }
 

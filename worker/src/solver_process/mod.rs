@@ -1,13 +1,14 @@
 //! The child process in which solvers run.
 //!
 //! It has three threads. The solver's runs jobs and piles up their outcomes, with no system call but
-//! the clock's. The watchdog sends the pile every few milliseconds and enforces the time limit. The
-//! listener reads orders, and ends the process the moment that the worker is gone.
+//! the clock's. The watchdog sends the pile every few milliseconds, enforces the time limit and notices
+//! pauses. The listener reads orders, and ends the process the moment that the worker is gone.
 
 mod clock;
 mod desk;
 mod heap;
 mod job;
+mod pause;
 
 use std::{
     fs::{self, File},
@@ -79,10 +80,10 @@ fn start_housekeeper(name: &str, work: impl FnOnce() + Send + 'static) -> io::Re
 
 fn listen(orders: &mpsc::Sender<(Bytes, u32)>) -> ! {
     let mut input = io::stdin().lock();
-    while let Ok(Order { batch, start, end }) = pipe::read(&mut input) {
+    while let Ok(Order { batch, start, end, terms }) = pipe::read(&mut input) {
         match batch {
             Some(batch) => {
-                desk::accept_order(start..end);
+                desk::accept_order(start..end, terms);
                 let _ = orders.send((batch, start));
             }
             None => desk::cut_order_short(),
@@ -97,6 +98,8 @@ fn run_jobs(batch: v1::Batch, start: u32) -> bool {
     let limits = Limits::try_from(batch.limits.unwrap_or_default());
     let solvers: Vec<_> = batch.solvers.iter().map(|text| text.parse::<SolverSpec>()).collect();
     let min_time = Duration::try_from_secs_f64(batch.min_time_s).unwrap_or_default();
+    // What the allocator keeps is in nobody's allowance once the order is over.
+    let retire_bytes = desk::allowance().map_or(RETIRE_BYTES, |bytes| RETIRE_BYTES.min(bytes / 4));
     let mut to_skip = start as usize;
     for case in batch.cases {
         let jobs = case.jobs.get(to_skip..).unwrap_or_default();
@@ -121,7 +124,7 @@ fn run_jobs(batch: v1::Batch, start: u32) -> bool {
             };
             desk::record(outcome);
             // Threads that outlive their solve would be charged to the next one.
-            if heap::was_helped() || heap::peak() > RETIRE_BYTES {
+            if heap::was_helped() || heap::peak() > retire_bytes {
                 return true;
             }
         }

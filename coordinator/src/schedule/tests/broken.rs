@@ -69,3 +69,23 @@ fn a_doubted_job_still_ends_when_its_judge_is_lost() {
     lab.finish_oldest(1.0);
     assert_eq!(lab.finished, [1].into());
 }
+
+#[test]
+fn a_job_too_large_for_one_worker_goes_to_another_and_nobody_is_blamed() {
+    let mut lab = lab_of(&["small", "large"], 0);
+    lab.open(1, plain(20, 1));
+    while let Some((&batch, held)) = lab.batches.iter().next() {
+        if held.worker == 2 {
+            lab.finish_oldest(60.0);
+            continue;
+        }
+        let status = Status::OutOfMemory.into();
+        let too_large = |job| Outcome { status, worker_too_small: true, ..answer(job, 60.0, None) };
+        let outcomes =
+            lab.batches.remove(&batch).unwrap().jobs.into_iter().map(too_large).collect();
+        let report = Report { batch, outcomes, last: true, ..Report::default() };
+        lab.tell(Event::Reported { worker: 1, report });
+    }
+    assert_eq!(lab.recorded.values().flatten().filter(|host| *host == "large").count(), 20);
+    assert_eq!(lab.dismissed, []);
+}
