@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import os
+import shlex
 import subprocess
 import time
 from collections.abc import Callable, Iterator
@@ -23,9 +24,9 @@ def eventually(what: str, holds: Callable[[], object]) -> None:
         time.sleep(0.05)
 
 
-def call(*command: str | Path) -> str:
+def call(*command: str | Path, check: bool = True) -> str:
     return subprocess.run(
-        command, check=True, text=True, stdout=subprocess.PIPE, timeout=WAIT_S
+        command, check=check, text=True, stdout=subprocess.PIPE, timeout=WAIT_S
     ).stdout
 
 
@@ -36,6 +37,11 @@ def processes() -> dict[int, list[str]]:
         with contextlib.suppress(OSError):
             found[int(folder.name)] = (folder / "cmdline").read_text().split("\0")
     return found
+
+
+def stat(pid: int) -> list[str]:
+    """The fields of `/proc/PID/stat` from the state on."""
+    return Path(f"/proc/{pid}/stat").read_text().rsplit(")", 1)[1].split()
 
 
 def running(subcommand: str) -> list[int]:
@@ -86,12 +92,13 @@ class Lab:
         (self.root / name).write_text(text)
         return self.root / name
 
-    def start(self, name: str, *command: str | Path) -> Process:
+    def start(self, name: str, *command: str | Path, env: dict[str, str] | None = None) -> Process:
         self.logs.append(self.root / f"{name}.log")
         with self.logs[-1].open("a") as log:
             process = subprocess.Popen(
                 command,
                 cwd=self.root,
+                env=os.environ | (env or {}),
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
@@ -100,9 +107,28 @@ class Lab:
         self.started.append(process)
         return process
 
-    def run(self, study: Path, *options: str | Path, program: str | Path = QNLAB) -> Run:
+    def start_on_terminal(self, shown: Path, *command: str | Path) -> Process:
+        """Starts a command on a terminal of its own, whose text goes to `shown`."""
+        line = shlex.join(map(str, command))
+        return self.start("script", "script", "--quiet", "--return", "--command", line, shown)
+
+    def path_with(self, name: str, script: str) -> str:
+        """A value for `PATH` under which a command of this name is this shell script."""
+        folder = self.root / f"bin-{name}"
+        folder.mkdir(exist_ok=True)
+        (folder / name).write_text(f"#!/bin/sh\n{script}\n")
+        (folder / name).chmod(0o755)
+        return f"{folder}:/usr/bin:/bin"
+
+    def run(
+        self,
+        study: Path,
+        *options: str | Path,
+        program: str | Path = QNLAB,
+        env: dict[str, str] | None = None,
+    ) -> Run:
         out = self.root / f"run-{len(self.started)}"
-        process = self.start(out.name, program, "run", study, "--out", out, *options)
+        process = self.start(out.name, program, "run", study, "--out", out, *options, env=env)
         return Run(process, out, self.logs[-1])
 
     def stop(self) -> None:
@@ -113,8 +139,33 @@ class Lab:
             except subprocess.TimeoutExpired:
                 process.kill()
 
+    @contextlib.contextmanager
+    def memory_limit(self, limit: int) -> Iterator[None]:
+        """Shows a limit on the topmost control group, to this mount namespace alone.
+
+        The machine's own groups are only hidden, so the kernel does not enforce it.
+        """
+        version_1 = call("findmnt", "-nlo", "TARGET", "-t", "cgroup", "-O", "memory", check=False)
+        top = Path((version_1 or call("findmnt", "-nlo", "TARGET", "-t", "cgroup2")).split()[0])
+        call("mount", "-t", "tmpfs", "tmpfs", top)
+        try:
+            (top / ("memory.limit_in_bytes" if version_1 else "memory.max")).write_text(f"{limit}")
+            yield
+        finally:
+            call("umount", top)
+
     def ssh_options(self) -> tuple[str, str]:
-        """Makes keys and a configuration in which `elm` is up, and `ash` refuses connections."""
+        return "--ssh-option", f"-F '{self.ssh_config().with_name('ssh config')}'"
+
+    def logins(self) -> int:
+        """How many connections sshd has had."""
+        return (self.root / "sshd.log").read_text().count("Connection from")
+
+    def ssh_config(self) -> Path:
+        """Makes keys and a configuration in which every host is up but `ash`.
+
+        The key of `unknown` has not been accepted. `ssh -J` needs a file name without a space.
+        """
         root = self.root
         if not (root / "ssh config").exists():
             for key in ("host_key", "user_key"):
@@ -124,6 +175,8 @@ class Lab:
                 "ssh config",
                 f"""Host ash
                 Port 2223
+                Host unknown
+                HostKeyAlias unknown
                 Host *
                 HostName 127.0.0.1
                 Port 2222
@@ -132,11 +185,12 @@ class Lab:
                 UserKnownHostsFile {root}/known_hosts
                 """,
             )
-        return "--ssh-option", f"-F '{root}/ssh config'"
+            (root / "ssh_config").symlink_to("ssh config")
+        return root / "ssh_config"
 
     @contextlib.contextmanager
     def sshd(self, *settings: str) -> Iterator[None]:
-        self.ssh_options()
+        self.ssh_config()
         pid_file = self.root / "sshd.pid"
         pid_file.unlink(missing_ok=True)
         config = self.write(
@@ -148,6 +202,7 @@ class Lab:
             AuthorizedKeysFile {self.root}/user_key.pub
             PidFile {pid_file}
             SetEnv "HOME={self.remote_home}"
+            LogLevel VERBOSE
             PermitUserRC no
             PasswordAuthentication no
             StrictModes no
@@ -161,6 +216,17 @@ class Lab:
         finally:
             sshd.terminate()
             sshd.wait(WAIT_S)
+
+    @contextlib.contextmanager
+    def slurm_setting(self, setting: str) -> Iterator[None]:
+        before = (self.root / "slurm.conf").read_text()
+        self.write("slurm.conf", f"{before}{setting}\n")
+        call("scontrol", "reconfigure")
+        try:
+            yield
+        finally:
+            self.write("slurm.conf", before)
+            call("scontrol", "reconfigure")
 
     def start_slurm(self) -> None:
         root = self.root
@@ -185,6 +251,7 @@ class Lab:
             ReturnToService=2
             KillWait=5
             NodeName=n1 NodeHostname=localhost NodeAddr=127.0.0.1 CPUs=4
+            PartitionName=short Nodes=n1 MaxTime=1 State=UP
             PartitionName=lab Nodes=n1 Default=YES MaxTime=INFINITE State=UP"""
         self.write("slurm.conf", "".join(f"{line.strip()}\n" for line in settings.splitlines()))
         call("/usr/sbin/mungekey", "-c", "-k", root / "munge.key")
@@ -195,4 +262,4 @@ class Lab:
         eventually("munged", socket.exists)
         self.start("slurmctld", "/usr/sbin/slurmctld", "-D")
         self.start("slurmd", "/usr/sbin/slurmd", "-D", "-N", "n1")
-        eventually("an idle node", lambda: call("sinfo", "-h", "-o%t").strip() == "idle")
+        eventually("an idle node", lambda: call("sinfo", "-h", "-plab", "-o%t").strip() == "idle")

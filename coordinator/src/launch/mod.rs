@@ -128,8 +128,14 @@ impl Workers {
 
     /// Starts a worker on each host, with these options for `ssh`.
     pub fn start_over_ssh(&mut self, hosts: Vec<Host>, options: &[OsString]) {
+        let gateways = ssh::Gateways::default();
         for host in hosts {
-            self.launchers.spawn(ssh::keep_alive(self.post(), host, options.to_vec()));
+            self.launchers.spawn(ssh::keep_alive(
+                self.post(),
+                host,
+                options.to_vec(),
+                gateways.clone(),
+            ));
         }
     }
 
