@@ -6,12 +6,12 @@ use crate::{SolveError, closed};
 
 /// The only station of a closed network at which jobs wait.
 pub(super) struct Queue<'a> {
-    network: &'a Network,
+    pub network: &'a Network,
     /// Its index in the network.
     pub station: usize,
     /// The longest service, both phases counted. It is the unit of every other time here, so that no step of a solver
     /// depends on the unit that the model was written in.
-    unit: f64,
+    pub unit: f64,
     /// m.
     pub servers: f64,
     /// The classes that have jobs and visit the queue.
@@ -20,7 +20,8 @@ pub(super) struct Queue<'a> {
 
 /// A class, with its times counted per visit.
 pub(super) struct Visitor {
-    class: usize,
+    /// Its index in the network.
+    pub class: usize,
     /// N.
     pub population: f64,
     /// S, or its first phase.

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use super::away::Away;
 use crate::multiserver::queue::Queue;
 
 #[derive(Clone, Copy)]
@@ -18,7 +19,7 @@ pub(super) struct Jobs<T> {
     pub waiting: T,
 }
 
-/// States are numbered by the phases of service still to be done. So each but the first has a move to
+/// States are numbered by the phases of service still to be done. So each that has any has a move to
 /// an earlier one, and no move goes far.
 pub(super) struct Chain {
     classes: usize,
@@ -38,6 +39,8 @@ struct State {
     serving: Vec<u32>,
     /// An index into the list of lines.
     line: usize,
+    /// The jobs at each stage away from the queue, class after class.
+    away: Vec<u32>,
 }
 
 /// An order of waiting jobs, linked to its neighbours so that its length costs nothing.
@@ -87,52 +90,81 @@ impl State {
     }
 
     /// Gives each state that can come next, with its rate.
-    fn successors(&self, queue: &Queue, lines: &[Line], mut visit: impl FnMut(Self, f64)) {
-        let classes = queue.visitors.len();
-        let full = f64::from(self.serving.iter().sum::<u32>()) == queue.servers;
-        for (class, visitor) in queue.visitors.iter().enumerate() {
-            let away = self.jobs(queue, lines, class).away;
-            if away > 0 {
-                let mut next = self.clone();
-                if full {
-                    next.line = lines[self.line].joined[class];
-                } else {
-                    next.serving[class] += 1;
+    fn successors(
+        &self,
+        queue: &Queue,
+        routes: &[Away],
+        lines: &[Line],
+        mut visit: impl FnMut(Self, f64),
+    ) {
+        let (classes, mut first_stage) = (queue.visitors.len(), 0);
+        for (class, (visitor, route)) in queue.visitors.iter().zip(routes).enumerate() {
+            // Sends on a job that has been taken out of the state `without`.
+            let mut send = |without: Self, from: Option<usize>, rate: f64| {
+                for (to, chance) in route.after(from) {
+                    let mut next = without.clone();
+                    match to {
+                        Some(stage) => next.away[first_stage + stage] += 1,
+                        None if f64::from(next.serving.iter().sum::<u32>()) == queue.servers => {
+                            next.line = lines[next.line].joined[class];
+                        }
+                        None => next.serving[class] += 1,
+                    }
+                    visit(next, rate * chance);
                 }
-                visit(next, f64::from(away) / visitor.think);
-            }
-            for (phase, time) in [(class, visitor.service), (classes + class, visitor.second_phase)]
+            };
+            for (stage, &jobs) in self.away[first_stage..][..route.stages.len()].iter().enumerate()
             {
-                if self.serving[phase] == 0 {
-                    continue;
+                if jobs > 0 {
+                    let mut next = self.clone();
+                    next.away[first_stage + stage] -= 1;
+                    send(next, Some(stage), f64::from(jobs) / route.stages[stage].mean);
                 }
-                let mut next = self.clone();
-                next.serving[phase] -= 1;
-                if phase == class && visitor.second_phase > 0.0 {
-                    next.serving[classes + class] += 1;
-                } else if let Some((first, rest)) = lines[self.line].head {
-                    next.serving[first] += 1;
-                    next.line = rest;
-                }
-                visit(next, f64::from(self.serving[phase]) / time);
             }
+            if let jobs @ 1.. = self.serving[class] {
+                let then = (visitor.second_phase > 0.0).then_some(classes + class);
+                send(self.ending(class, then, lines), None, f64::from(jobs) / visitor.service);
+            }
+            if let phases @ 1.. = self.serving[classes + class] {
+                let next = self.ending(classes + class, None, lines);
+                visit(next, f64::from(phases) / visitor.second_phase);
+            }
+            first_stage += route.stages.len();
         }
+    }
+
+    /// The state once a server has ended a phase. It goes on to another, or else takes the next in line.
+    fn ending(&self, phase: usize, then: Option<usize>, lines: &[Line]) -> Self {
+        let mut next = self.clone();
+        next.serving[phase] -= 1;
+        if let Some(then) = then {
+            next.serving[then] += 1;
+        } else if let Some((first, rest)) = lines[self.line].head {
+            next.serving[first] += 1;
+            next.line = rest;
+        }
+        next
     }
 }
 
 impl Chain {
-    pub fn of(queue: &Queue) -> Self {
+    pub fn of(queue: &Queue, routes: &[Away]) -> Self {
         let (classes, lines) = (queue.visitors.len(), lines(queue));
-        let mut states = vec![State { serving: vec![0; 2 * classes], line: 0 }];
+        let mut away = Vec::new();
+        for (visitor, route) in queue.visitors.iter().zip(routes) {
+            away.push(visitor.population as u32);
+            away.resize(away.len() + route.stages.len() - 1, 0);
+        }
+        let mut states = vec![State { serving: vec![0; 2 * classes], line: 0, away }];
         let mut found = HashMap::from([(states[0].clone(), 0)]);
         let (mut moves, mut from) = (Vec::new(), 0);
         while let Some(state) = states.get(from as usize).cloned() {
-            state.successors(queue, &lines, |next, rate| {
+            state.successors(queue, routes, &lines, |next, rate| {
                 let to = *found.entry(next).or_insert_with_key(|next| {
                     states.push(next.clone());
                     states.len() as u32 - 1
                 });
-                moves.push(Move { from, to, rate });
+                moves.extend((to != from).then_some(Move { from, to, rate }));
             });
             from += 1;
         }

@@ -1,21 +1,23 @@
 //! Counts a chain's states without listing them.
 //!
 //! Classes are added one at a time to a table of the ways to have b servers busy and a line of
-//! length l. A class with w jobs waiting joins a line of l in C(l + w, w) orders.
+//! length l. A class with w jobs waiting joins a line of l in C(l + w, w) orders, and
+//! its other jobs may be at any of its stages away.
 
 use std::collections::BTreeMap;
 
+use super::away::Away;
 use crate::{SolveError, multiserver::queue::Queue};
 
 /// Steps that are worth taking to tell the user the count of a chain that is over the limit.
 const STEPS: u64 = 200_000;
 
 /// The number of states, or a refusal if it is over `limit`.
-pub(super) fn within(queue: &Queue, limit: u64) -> Result<f64, SolveError> {
+pub(super) fn within(queue: &Queue, routes: &[Away], limit: u64) -> Result<f64, SolveError> {
     let steps = limit.max(STEPS);
     // There is a state for each vector of jobs present.
     let least: f64 = queue.visitors.iter().map(|visitor| visitor.population + 1.0).product();
-    let counted = if least > steps as f64 { None } else { count(queue, steps) };
+    let counted = if least > steps as f64 { None } else { count(queue, routes, steps) };
     let states = match counted {
         Some(states) if states.round() <= limit as f64 => return Ok(states.round()),
         Some(states) if states < 1e12 => format!("{states:.0}"),
@@ -28,7 +30,7 @@ pub(super) fn within(queue: &Queue, limit: u64) -> Result<f64, SolveError> {
 
 /// None if one class takes more than `most_steps`. Each of its steps leads to states of its own, so
 /// there are then more states than that.
-fn count(queue: &Queue, most_steps: u64) -> Option<f64> {
+fn count(queue: &Queue, routes: &[Away], most_steps: u64) -> Option<f64> {
     let servers = queue.servers as u64;
     let mut ways = BTreeMap::from([((0, 0), 1.0)]);
     for (position, visitor) in queue.visitors.iter().enumerate() {
@@ -52,8 +54,9 @@ fn count(queue: &Queue, most_steps: u64) -> Option<f64> {
                         if steps > most_steps {
                             return None;
                         }
-                        *next.entry((busy + taken, line + waiting)).or_insert(0.0) +=
-                            before * orders;
+                        *next.entry((busy + taken, line + waiting)).or_insert(0.0) += before
+                            * orders
+                            * routes[position].arrangements(jobs - served - waiting);
                         orders = orders * (line + waiting + 1) as f64 / (waiting + 1) as f64;
                     }
                 }

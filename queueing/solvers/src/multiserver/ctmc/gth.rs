@@ -47,7 +47,7 @@ impl Band {
         Cost { seconds: 5e-10 * self.work(), bytes: 16.0 * self.widths().sum::<usize>() as f64 }
     }
 
-    /// Every state but the first must have a move to an earlier one.
+    /// Every state but the first must have a way to an earlier one.
     pub fn stationary(&self, moves: impl Iterator<Item = Move>) -> Vec<f64> {
         let first = &self.first;
         // For each k, the rates from it to the earlier states of its band, and from those to it.

@@ -1,8 +1,8 @@
 //! The Markov chain of a first-come-first-served multiserver, which has no product form when service
 //! times differ by class.
 //!
-//! A state holds how many servers are in each phase of each class, and the classes of the waiting
-//! jobs in order. Each phase, and each stay away from the queue, is exponential. From π Q = 0:
+//! A state holds how many servers are in each phase of each class, the classes of the waiting jobs in
+//! order, and where the other jobs are [`away`]. Each phase and each stay is exponential. From π Q = 0:
 //!
 //! ```text
 //! X_r = E[jobs of r away] / Z_r      W_r = E[jobs of r in line] / X_r
@@ -16,6 +16,7 @@
 //! such a chain as its reference.
 
 mod aggregation;
+mod away;
 mod chain;
 mod count;
 mod gth;
@@ -24,7 +25,7 @@ mod tests;
 
 use qnlab_model::{Measure, MeasureKind, Model, Solution};
 
-use self::{chain::Chain, gth::Band};
+use self::{away::Away, chain::Chain, gth::Band};
 use super::queue::Queue;
 use crate::{
     Context, OptionKind, OptionSpec, SolveError, Solver, Status,
@@ -71,11 +72,13 @@ fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution
     if queue.longest_line() == 0.0 {
         return Ok(exact(queue.solution(|_| 0.0)));
     }
-    check_times(&queue)?;
-    let states = count::within(&queue, options.integer(&MAX_STATES).expect("it has a default"))?;
-    context.admit(cost(states, queue.visitors.len()))?;
+    let routes = Away::all(&queue);
+    check_times(&queue, &routes)?;
+    let max_states = options.integer(&MAX_STATES).expect("it has a default");
+    let states = count::within(&queue, &routes, max_states)?;
+    context.admit(cost(states, routes.iter().map(|route| route.stages.len()).sum()))?;
 
-    let chain = Chain::of(&queue);
+    let chain = Chain::of(&queue, &routes);
     let band = Band::of(chain.len(), chain.moves());
     let (probabilities, iterations) = if band.work() <= DIRECT_WORK {
         context.admit(band.cost())?;
@@ -96,8 +99,8 @@ fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution
     Ok(solution)
 }
 
-fn check_times(queue: &Queue) -> Result<(), SolveError> {
-    for visitor in &queue.visitors {
+fn check_times(queue: &Queue, routes: &[Away]) -> Result<(), SolveError> {
+    for (visitor, route) in queue.visitors.iter().zip(routes) {
         if visitor.service == 0.0 || visitor.think == 0.0 {
             return Err(SolveError::unsupported(format!(
                 "class `{}` needs a service time and a time away from the queue that are above 0",
@@ -105,7 +108,8 @@ fn check_times(queue: &Queue) -> Result<(), SolveError> {
             )));
         }
         let times = [visitor.service, visitor.second_phase, visitor.think];
-        if times.iter().any(|time| *time != 0.0 && !TIMES.contains(time)) {
+        let mut times = times.into_iter().chain(route.stages.iter().map(|stage| stage.mean));
+        if times.any(|time| time != 0.0 && !TIMES.contains(&time)) {
             let cause = "the model's times are more than 10^15 times apart";
             return Err(SolveError::new(Status::Unstable, cause));
         }
@@ -113,8 +117,8 @@ fn check_times(queue: &Queue) -> Result<(), SolveError> {
     Ok(())
 }
 
-/// A state has about two moves for each class.
-fn cost(states: f64, classes: usize) -> Cost {
-    let classes = classes as f64;
-    Cost { seconds: 3e-6 * states * classes, bytes: states * (200.0 + 100.0 * classes) }
+/// A state has about two moves for each stage of each class.
+fn cost(states: f64, stages: usize) -> Cost {
+    let stages = stages as f64;
+    Cost { seconds: 3e-6 * states * stages, bytes: states * (250.0 + 100.0 * stages) }
 }

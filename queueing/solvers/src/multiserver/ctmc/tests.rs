@@ -1,7 +1,7 @@
-use qnlab_model::{Discipline, Network};
+use qnlab_model::{Discipline, Network, Servers, Station};
 use rand::RngExt;
 
-use super::{Band, Chain, Queue, Stopping, aggregation, count};
+use super::{Away, Band, Chain, Queue, Stopping, aggregation, count};
 use crate::{
     Context, Limits, SolverSpec, Status,
     multiserver::tests::{queue, random_classes, two_phase},
@@ -58,6 +58,45 @@ fn many_jobs_with_two_phases_approach_pollaczek_khinchine() {
     assert_close(solve("ctmc", &network).waiting[0], 14.0 / 6.0, 1e-3);
 }
 
+/// Adds a delay for each demand and number of visits, the same for all classes.
+fn with_delays(mut network: Network, delays: &[(f64, f64)]) -> Network {
+    let classes = network.classes.len();
+    for (number, &(demand, visits)) in delays.iter().enumerate() {
+        let mut delay = Station::new(format!("D{number}"), vec![decimal(demand); classes]);
+        (delay.servers, delay.visits) = (Servers::Infinite, vec![visits; classes]);
+        network.stations.push(delay);
+    }
+    network
+}
+
+#[test]
+fn several_delays_are_not_one_exponential() {
+    // From a chain that follows each job by itself. One delay of 1 would give 0.00779 and 0.360.
+    let network = with_delays(queue(1, &[(1, 1.0, 0.0), (2, 0.05, 0.0)]), &[(0.25, 1.0); 4]);
+    for solver in ["ctmc", "auto"] {
+        let solution = solve(solver, &network);
+        assert!(solution.exact);
+        assert_all_close(&solution.waiting[..2], &[0.004693, 0.44018], 1e-4);
+    }
+}
+
+#[test]
+fn a_lone_job_meets_its_second_phase_as_often_as_its_way_back_allows() {
+    // It waits S2 = 2 with probability E[exp(−T / S2)], where T is its time away. A stage of mean 1
+    // puts a factor of 2/3 in that, and one of mean 2 a factor of 1/2.
+    let wait = |think, visits, delays: &[(f64, f64)]| {
+        let mut network = with_delays(two_phase(queue(1, &[(1, 1.0, think)]), &[2.0]), delays);
+        network.stations[0].visits = vec![visits];
+        solve("ctmc", &network).waiting[0] / visits / 2.0
+    };
+    assert_close(wait(1.0, 1.0, &[(2.0, 1.0)]), 1.0 / 3.0, 1e-14);
+    assert_close(wait(1.0, 1.0, &[(2.0, 3.0)]), 1.0 / 3.0, 1e-14);
+    assert_close(wait(0.0, 1.0, &[(0.5, 0.25)]), 0.75 + 0.25 / 2.0, 1e-14);
+    assert_close(wait(2.0, 4.0, &[]), 0.75 + 0.25 / 2.0, 1e-14);
+    // A geometric number of cycles, each with the factor 1/3.
+    assert_close(wait(1.0, 0.5, &[(2.0, 1.0)]), (0.5 / 3.0) / (1.0 - 0.5 / 3.0), 1e-14);
+}
+
 /// Rates up to 10,000 times apart, and sometimes second phases.
 fn stiff_network(rng: &mut rand_chacha::ChaCha8Rng, case: usize) -> Network {
     let (classes, servers) = (2 + case % 3, rng.random_range(1..5));
@@ -82,10 +121,15 @@ fn stiff_network(rng: &mut rand_chacha::ChaCha8Rng, case: usize) -> Network {
 fn the_count_is_right_and_iteration_equals_elimination_on_stiff_chains() {
     let (mut rng, mut compared) = (seeded(2), 0);
     for case in 0..200 {
-        let model = stiff_network(&mut rng, case).into();
+        let mut network = stiff_network(&mut rng, case);
+        if case % 5 == 0 {
+            network = with_delays(network, &[(0.3, 0.5)]);
+        }
+        let model = network.into();
         let queue = Queue::with_second_phase(&model).unwrap();
-        let Ok(states) = count::within(&queue, 1500) else { continue };
-        let chain = Chain::of(&queue);
+        let routes = Away::all(&queue);
+        let Ok(states) = count::within(&queue, &routes, 1500) else { continue };
+        let chain = Chain::of(&queue, &routes);
         assert_eq!(chain.len() as f64, states);
         let direct = Band::of(chain.len(), chain.moves()).stationary(chain.moves());
         let stopping = Stopping { tolerance: 1e-10, max_iterations: 2000 };
