@@ -1,8 +1,8 @@
 //! The measures that users read, derived from a solution.
 
-use std::fmt;
+use std::{collections::HashMap, fmt};
 
-use crate::{Model, Network, Servers, Solution, Station};
+use crate::{Discipline, Model, Network, Servers, Solution, Station};
 
 /// What a [`Measure`] measures.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -14,7 +14,7 @@ pub enum MeasureKind {
     QueueLength,
     /// Time per visit to a station, or per cycle without think time.
     ResponseTime,
-    /// The part of the response time before service.
+    /// Response time less demand; at a station with a waiting line, the time in that line.
     WaitingTime,
     /// Time at a station over all visits of a cycle.
     ResidenceTime,
@@ -87,10 +87,13 @@ impl Measure {
         Self { kind, station, class, value, half_width: None }
     }
 
-    fn is_at(&self, kind: MeasureKind, station: Option<usize>, class: Option<usize>) -> bool {
-        (self.kind, self.station, self.class) == (kind, station, class)
+    fn label(&self) -> Label {
+        (self.kind, self.station, self.class)
     }
 }
+
+/// What is measured, at which station and of which class.
+type Label = (MeasureKind, Option<usize>, Option<usize>);
 
 /// The measures that follow from throughputs and queue lengths, in the order that they are listed.
 const DERIVED: [MeasureKind; 6] = [
@@ -104,6 +107,7 @@ const DERIVED: [MeasureKind; 6] = [
 
 impl Solution {
     /// One measure of `model`, or none where it has no value, like the response time of an empty class.
+    /// Each call searches [`extra`](Self::extra); to look up many, use [`indexed`](Self::indexed).
     pub fn measure(
         &self,
         model: &Model,
@@ -111,21 +115,39 @@ impl Solution {
         station: Option<usize>,
         class: Option<usize>,
     ) -> Option<f64> {
-        match self.extra.iter().find(|given| given.is_at(kind, station, class)) {
+        match self.extra.iter().find(|given| given.label() == (kind, station, class)) {
             Some(given) => Some(given.value),
             None => Means::of(model, self)?.derive(kind, station, class),
         }
+    }
+
+    /// The same as [`measure`](Self::measure), by kind, station and class, with no search at each call.
+    pub fn indexed<'a>(
+        &'a self,
+        model: &'a Model,
+    ) -> impl Fn(MeasureKind, Option<usize>, Option<usize>) -> Option<f64> + 'a {
+        let (given, means) = (self.given(), Means::of(model, self));
+        move |kind, station, class| match given.get(&(kind, station, class)) {
+            Some(&value) => Some(value),
+            None => means.as_ref()?.derive(kind, station, class),
+        }
+    }
+
+    /// Backwards, so that the first of two with one label stays.
+    fn given(&self) -> HashMap<Label, f64> {
+        self.extra.iter().rev().map(|given| (given.label(), given.value)).collect()
     }
 
     /// Every measure of `model` that has a value: the system's, each station's, then the solver's own.
     pub fn measures(&self, model: &Model) -> Vec<Measure> {
         let mut measures = Vec::new();
         if let Some(means) = Means::of(model, self) {
+            let given = self.given();
             let whole_then_each = |count: usize| std::iter::once(None).chain((0..count).map(Some));
             for station in whole_then_each(means.network.stations.len()) {
                 for class in whole_then_each(means.network.classes.len()) {
                     for kind in DERIVED {
-                        if !self.extra.iter().any(|given| given.is_at(kind, station, class)) {
+                        if !given.contains_key(&(kind, station, class)) {
                             let value = means.derive(kind, station, class);
                             measures.extend(
                                 value.map(|value| Measure::new(kind, station, class, value)),
@@ -165,6 +187,7 @@ struct Flow {
     completions: f64,
     jobs: f64,
     jobs_waiting: f64,
+    jobs_beyond_demand: f64,
     busy: f64,
 }
 
@@ -191,7 +214,8 @@ impl<'a> Means<'a> {
             (MeasureKind::Throughput, _) => flow.completions,
             (MeasureKind::QueueLength, _) => flow.jobs,
             (MeasureKind::ResponseTime, _) => flow.jobs / flow.completions,
-            (MeasureKind::WaitingTime, _) => flow.jobs_waiting / flow.completions,
+            (MeasureKind::WaitingTime, Some(_)) => flow.jobs_waiting / flow.completions,
+            (MeasureKind::WaitingTime, None) => flow.jobs_beyond_demand.max(0.0) / flow.completions,
             (MeasureKind::ResidenceTime, Some(_)) => flow.jobs / flow.cycles,
             (MeasureKind::Utilization, Some(_)) => flow.busy,
             _ => return None,
@@ -226,17 +250,34 @@ impl<'a> Means<'a> {
         let (throughput, jobs) = (solution.throughput[class], solution.queue_length[cell]);
         let work = throughput * station.demand[class].value();
         flow.jobs += copies * jobs;
-        flow.jobs_waiting += copies
-            * match solution.waiting.get(cell) {
-                Some(waiting) => throughput * waiting,
-                None if station.is_delay() => 0.0,
-                // Rounding, or a station that outruns its jobs' demand, must not give a negative wait.
-                None => (jobs - work).max(0.0),
-            };
+        let waiting = match solution.waiting.get(cell) {
+            Some(waiting) => throughput * waiting,
+            None if station.is_delay() => 0.0,
+            // Rounding, or a station that outruns its jobs' demand, must not give a negative wait.
+            None => (jobs - work).max(0.0),
+        };
+        flow.jobs_waiting += copies * waiting;
+        flow.jobs_beyond_demand += copies * station.jobs_beyond_demand(jobs, work, waiting);
         let second_phases = throughput * station.visits_of(class) * station.second_phase_of(class);
         let work = work + second_phases;
         flow.busy +=
             solution.utilization.get(cell).copied().unwrap_or_else(|| busy_fraction(station, work));
+    }
+}
+
+impl Station {
+    /// Whether its speeds all go to one job while the others stand in line. The wait here is then the
+    /// time in that line, and not the response time less the demand.
+    pub fn has_speeds_and_a_line(&self) -> bool {
+        !self.speeds.is_empty() && self.discipline != Discipline::ProcessorSharing
+    }
+
+    /// What a class adds here to the system's wait: its mean `jobs`, less the `work` that it brings in
+    /// unit time. That is the mean number `waiting`, except that speeds can make it more, or negative.
+    pub fn jobs_beyond_demand(&self, jobs: f64, work: f64, waiting: f64) -> f64 {
+        const ROUNDING: f64 = 1e-13;
+        let is_outrun = !self.speeds.is_empty() && jobs < work * (1.0 - ROUNDING);
+        if is_outrun || self.has_speeds_and_a_line() { jobs - work } else { waiting }
     }
 }
 
@@ -306,8 +347,37 @@ mod tests {
         let given = Measure::new(Throughput, None, None, 7.0);
         solution.extra.push(given);
         let mut listed = solution.measures(&model);
-        listed.retain(|measure| measure.is_at(Throughput, None, None));
+        listed.retain(|measure| measure.label() == given.label());
         assert_eq!(listed, [given]);
+    }
+
+    /// With a search for each measure, this would take some 10^11 comparisons.
+    #[test]
+    fn a_large_simulated_solution_is_listed_and_looked_up() {
+        const SIZE: usize = 300;
+        let classes = (0..SIZE).map(|r| Class::closed(format!("c{r}"), 1, 1.into()));
+        let stations = (0..SIZE).map(|k| Station::new(format!("s{k}"), vec![1.into(); SIZE]));
+        let model = Network::new(classes.collect(), stations.collect()).into();
+        let mut solution = Solution::new(vec![0.5; SIZE], vec![1.5; SIZE * SIZE]);
+        let cells = (0..SIZE * SIZE).map(|cell| (Some(cell / SIZE), Some(cell % SIZE)));
+        let given = |(station, class)| Measure::new(QueueLength, station, class, 7.0);
+        solution.extra = cells.clone().map(given).collect();
+        assert_eq!(solution.measures(&model).len(), (4 + 6 * SIZE) * (SIZE + 1));
+        let measure = solution.indexed(&model);
+        for (station, class) in cells {
+            assert_eq!(measure(QueueLength, station, class), Some(7.0));
+            assert_eq!(measure(ResponseTime, station, class), Some(3.0));
+        }
+    }
+
+    #[test]
+    fn time_gained_at_a_fast_station_counts_against_the_systems_wait() {
+        let mut stations = ["fast", "slow"].map(|name| Station::new(name, vec![1.into()]));
+        stations[0].speeds = vec![4.0];
+        let model = Network::new(vec![Class::open("a", 1.into())], stations.into()).into();
+        let solution = Solution::new(vec![1.0], vec![0.25, 3.0]);
+        let wait = |station| solution.measure(&model, WaitingTime, station, None);
+        assert_eq!([Some(0), Some(1), None].map(wait), [0.0, 2.0, 1.25].map(Some));
     }
 
     #[test]

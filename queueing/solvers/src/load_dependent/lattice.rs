@@ -66,12 +66,12 @@ impl<'a> Lattice<'a> {
         Ok(Self { population, context, points: size(0) })
     }
 
-    /// Starts from the `row` of the empty population, has `step` fill in each other, and returns the last.
+    /// Starts from the `row` of the empty population, and has `step` fill in each other.
     pub fn sweep<T: Copy>(
         &self,
         mut row: Vec<T>,
         mut step: impl FnMut(&Point<T>, &mut [T]) -> Result<(), SolveError>,
-    ) -> Result<Vec<T>, SolveError> {
+    ) -> Result<(), SolveError> {
         let (population, width) = (self.population, row.len());
         let (mut strides, mut length) = (vec![0], width);
         for &jobs in population.iter().skip(1) {
@@ -96,7 +96,7 @@ impl<'a> Lattice<'a> {
                 (self.context.progress)(done / self.points);
             }
         }
-        Ok(row)
+        Ok(())
     }
 }
 

@@ -73,15 +73,27 @@ impl<'a> Marginal<'a> {
         Self { queue, rates: (1..=columns.len()).map(rate).collect(), columns }
     }
 
-    /// The residence time per unit of demand, less `offset`, of one of `jobs` in the network.
-    fn stay(&self, found: &[Tracked], jobs: usize, offset: Tracked) -> Tracked {
+    /// The residence time per unit of demand of one of `jobs` in the network, less an `offset` that may
+    /// depend on 1 / s(j).
+    fn stay(&self, found: &[Tracked], jobs: usize, offset: fn(Tracked) -> Tracked) -> Tracked {
         let found = &found[self.columns.clone()];
         if self.queue.plateau == 1 {
             let slowness = self.rates[0].0;
-            return (slowness - offset) + slowness * found[0];
+            return (slowness - offset(slowness)) + slowness * found[0];
         }
         let terms = found.iter().zip(&self.rates).take(jobs);
-        terms.fold(Tracked::default(), |sum, (&p, &(_, time))| sum + (time - offset) * p)
+        terms.fold(Tracked::default(), |sum, (&p, &(slowness, time))| {
+            sum + (time - offset(slowness)) * p
+        })
+    }
+
+    /// Likewise its share of the time for which the queue is not empty.
+    fn serving(&self, found: &[Tracked], jobs: usize) -> Tracked {
+        if self.queue.plateau == 1 {
+            return self.rates[0].0;
+        }
+        let terms = found[self.columns.clone()].iter().zip(&self.rates).take(jobs);
+        terms.fold(Tracked::default(), |sum, (&p, &(slowness, _))| sum + slowness * p)
     }
 
     /// Adds the terms of a class that brings `work` per unit time.
@@ -132,7 +144,8 @@ fn solve(model: &Model, _: &Options, context: &Context) -> Result<Solution, Solv
     let marginals: Vec<_> = queues.iter().map(|queue| Marginal::new(queue, &mut empty)).collect();
 
     let all_jobs = network.population.iter().fold(0, |sum: u64, &jobs| sum.saturating_add(jobs));
-    let (mut visits, mut occupied) = (network.visits(), vec![0.0; queues.len()]);
+    let mut visits = network.visits();
+    let mut serving = vec![0.0; visits.len()];
     let mut works = vec![Tracked::default(); queues.len()];
     lattice.sweep(empty, |point, row| {
         let jobs = point.jobs();
@@ -142,12 +155,14 @@ fn solve(model: &Model, _: &Options, context: &Context) -> Result<Solution, Solv
             let (r, found) = (arrival.class, arrival.finds);
             let mut cycle = Tracked::from(network.think[r]);
             for (k, at) in marginals.iter().enumerate().filter(|(_, at)| at.queue.demand[r] > 0.0) {
-                let stay = at.stay(found, jobs, Tracked::default());
+                let stay = at.stay(found, jobs, |_| Tracked::default());
                 let residence = at.trust(stay, jobs)?;
                 cycle = cycle + stay * at.queue.demand[r].into() * at.queue.copies.into();
                 if jobs as u64 == all_jobs {
-                    let wait = at.trust(at.stay(found, jobs, ONE), jobs)?;
-                    visits[r * queues.len() + k] = Visit { residence, wait };
+                    let has_line = at.queue.station.has_speeds_and_a_line();
+                    let wait = at.stay(found, jobs, if has_line { |own| own } else { |_| ONE });
+                    visits[r * queues.len() + k] = Visit { residence, wait: at.trust(wait, jobs)? };
+                    serving[r * queues.len() + k] = at.trust(at.serving(found, jobs), jobs)?;
                 }
             }
             let throughput = Tracked::from(arrival.jobs) / cycle;
@@ -158,9 +173,9 @@ fn solve(model: &Model, _: &Options, context: &Context) -> Result<Solution, Solv
             }
         }
         for (k, at) in marginals.iter().enumerate() {
-            occupied[k] = at.trust(at.normalise(row, jobs, works[k]), jobs)?;
+            at.trust(at.normalise(row, jobs, works[k]), jobs)?;
         }
         Ok(())
     })?;
-    Ok(network.exact_solution(&visits, &occupied))
+    Ok(network.exact_solution(&visits, &serving))
 }

@@ -36,7 +36,8 @@ impl Queue<'_> {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Visit {
     pub residence: f64,
-    /// The residence less 1, found without that subtraction, which would lose a small wait.
+    /// The residence less 1, found without that subtraction, which would lose a small wait. An exact
+    /// method gives the time in line instead, at a station that has speeds and a line.
     pub wait: f64,
 }
 
@@ -123,8 +124,24 @@ impl<'a> Queues<'a> {
         self.classes[class]
     }
 
-    /// The solution that has these [`visits`](Self::visits), by Little's law.
+    /// The solution of an approximation that has these [`visits`](Self::visits).
     pub fn solution(&self, visits: &[Visit]) -> Solution {
+        let mut solution = self.by_littles_law(visits);
+        let classes = self.network.classes.len();
+        for queue in self.queues.iter().filter(|queue| queue.station.has_speeds_and_a_line()) {
+            let jobs = &solution.queue_length[queue.index * classes..][..classes];
+            let all_jobs: f64 = jobs.iter().sum();
+            for (&class, &population) in self.classes.iter().zip(&self.population) {
+                // A job that finds n others is in line for n parts in n + 1 of its stay.
+                let found = all_jobs - jobs[class] / population as f64;
+                let residence = jobs[class] / solution.throughput[class];
+                solution.waiting[queue.index * classes + class] = residence * found / (found + 1.0);
+            }
+        }
+        solution
+    }
+
+    fn by_littles_law(&self, visits: &[Visit]) -> Solution {
         let Network { classes, stations, .. } = self.network;
         let demands = stations.iter().flat_map(|at| &at.demand);
         let mut residence: Vec<_> = demands.map(|demand| demand.value()).collect();
@@ -153,22 +170,26 @@ impl<'a> Queues<'a> {
         solution
     }
 
-    /// The same from an exact method, which knows each queue's probability of being `occupied`.
-    pub fn exact_solution(&self, visits: &[Visit], occupied: &[f64]) -> Solution {
-        let mut solution = self.solution(visits);
+    /// The solution of an exact method. `serving` is laid out like `visits`: the class's share of the
+    /// time for which the queue is not empty, as a multiple of its demand.
+    pub fn exact_solution(&self, visits: &[Visit], serving: &[f64]) -> Solution {
+        let mut solution = self.by_littles_law(visits);
         solution.exact = true;
-        let mut queues = self.queues.iter().zip(occupied).peekable();
-        for (index, station) in self.network.stations.iter().enumerate() {
+        for station in &self.network.stations {
             let work = station.demand.iter().zip(&solution.throughput).map(|(d, x)| d.value() * x);
-            let total: f64 = work.clone().sum();
-            let share = match (queues.next_if(|(queue, _)| queue.index == index), station.servers) {
-                (Some((_, occupied)), _) if !station.speeds.is_empty() && total > 0.0 => {
-                    occupied.min(1.0) / total
-                }
-                (_, Servers::Finite(servers)) => f64::from(servers).recip(),
-                (_, Servers::Infinite) => 1.0,
+            let share = match station.servers {
+                Servers::Finite(servers) => f64::from(servers).recip(),
+                Servers::Infinite => 1.0,
             };
             solution.utilization.extend(work.map(|work| work * share));
+        }
+        for (r, &class) in self.classes.iter().enumerate() {
+            for (queue, serving) in self.queues.iter().zip(&serving[r * self.queues.len()..]) {
+                if !queue.station.speeds.is_empty() {
+                    solution.utilization[queue.index * self.network.classes.len() + class] *=
+                        serving;
+                }
+            }
         }
         solution
     }

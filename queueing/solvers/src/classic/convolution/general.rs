@@ -6,8 +6,10 @@
 //! what a closed job finds on arrival, and that at N what an open one does. With speed s,
 //!
 //! ```text
-//! R_r = D_r Σ_n P_r(n) (n + 1) / s(n + 1)
+//! R_r = D_r Σ_n P_r(n) (n + 1) / s(n + 1)        U_r = X_r D_r Σ_n P_r(n) / s(n + 1)
 //! ```
+//!
+//! U_r, the mean share of class r among the jobs present, is its utilisation of a station with speeds.
 //!
 //! Cost: O(R m K log K Π (N_r + 1)) time for K queues whose speeds are constant from m jobs on, and
 //! O(log K) constants for each population. The distribution at a delay takes K convolutions more.
@@ -20,7 +22,7 @@ use super::{
     super::{Extended, REPORT_EVERY, table},
     Extras,
     constants::Populations,
-    law::Law,
+    law::{Law, Stretch},
     rates::Rates,
 };
 use crate::{Context, SolveError, context::Cost, open};
@@ -78,8 +80,7 @@ struct Job<'a> {
     /// At `station * classes + class`, for one copy.
     residence: Vec<f64>,
     waiting: Vec<f64>,
-    /// Per station.
-    not_empty: Vec<f64>,
+    serving: Vec<f64>,
     extra: Vec<Measure>,
     probabilities: usize,
 }
@@ -103,8 +104,8 @@ impl<'a> Job<'a> {
             report_every: 1,
             constant: Extended::ONE,
             waiting: vec![0.0; residence.len()],
+            serving: residence.clone(),
             residence,
-            not_empty: vec![0.0; network.stations.len()],
             extra: Vec::new(),
             probabilities: 0,
         }
@@ -220,12 +221,12 @@ impl<'a> Job<'a> {
         self.passed();
         let law = Law::new(at, &whole)?;
         self.constant = law.total;
-        self.not_empty[at.index] = law.not_empty();
         if !at.never_queues {
-            let mut record = |class: usize, (residence, wait): (f64, f64)| {
+            let mut record = |class: usize, Stretch { residence, wait, serving }| {
                 let cell = at.index * self.network.classes.len() + class;
                 let demand = at.station.demand[class].value();
                 (self.residence[cell], self.waiting[cell]) = (demand * residence, demand * wait);
+                self.serving[cell] = demand * serving;
             };
             let from_outside = law.stretch();
             open::open_classes(self.network).for_each(|(class, _)| record(class, from_outside));
@@ -277,15 +278,15 @@ impl<'a> Job<'a> {
         open::open_classes(self.network).for_each(|(r, rate)| throughput[r] = rate.value());
 
         let mut solution = Solution::default();
-        for ((station, times), not_empty) in rows().zip(&self.not_empty) {
+        for ((station, times), serving) in rows().zip(self.serving.chunks(classes.len())) {
             solution.queue_length.extend(times.iter().zip(&throughput).map(|(time, x)| time * x));
-            let work = || station.demand.iter().zip(&throughput).map(|(d, x)| d.value() * x);
-            let all_work: f64 = work().sum();
-            solution.utilization.extend(work().map(|work| match station.servers {
-                Servers::Infinite => work,
-                Servers::Finite(servers) if station.speeds.is_empty() => work / f64::from(servers),
-                Servers::Finite(_) if work == 0.0 => 0.0,
-                Servers::Finite(_) => not_empty * (work / all_work),
+            solution.utilization.extend(throughput.iter().enumerate().map(|(r, x)| {
+                let work = station.demand[r].value() * x;
+                match station.servers {
+                    _ if !station.speeds.is_empty() => serving[r] * x,
+                    Servers::Finite(servers) => work / f64::from(servers),
+                    Servers::Infinite => work,
+                }
             }));
         }
         self.extra.sort_by_key(|measure| measure.station);

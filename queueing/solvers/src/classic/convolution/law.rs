@@ -30,6 +30,15 @@ pub(super) struct Law<'a> {
     pub total: Extended,
 }
 
+/// A job's times at a station, per unit of its demand.
+#[derive(Clone, Copy)]
+pub(super) struct Stretch {
+    pub residence: f64,
+    pub wait: f64,
+    /// Its share of the time for which the station is not empty.
+    pub serving: f64,
+}
+
 impl<'a> Law<'a> {
     /// From the u(c), of which at least one is above zero.
     pub fn new(rates: &'a Rates, shares: &'a [Extended]) -> Result<Self, SolveError> {
@@ -71,21 +80,18 @@ impl<'a> Law<'a> {
         })
     }
 
-    /// For a job that finds this distribution on arrival, per unit of its demand: its time at the
-    /// station, and the part of that beyond the demand itself.
-    pub fn stretch(&self) -> (f64, f64) {
-        let (mut residence, mut wait) = (0.0, 0.0);
+    /// The times of a job that finds this distribution on arrival.
+    pub fn stretch(&self) -> Stretch {
+        let (mut residence, mut wait, mut serving) = (0.0, 0.0, 0.0);
+        let has_line = self.rates.station.has_speeds_and_a_line();
         for (probability, least, more) in self.parts() {
             let (jobs, speed) = (least as f64 + 1.0, self.rates.speed(least + 1));
             residence += probability * (jobs + more) / speed;
-            wait += probability * (jobs - speed + more) / speed;
+            wait += probability * (jobs - if has_line { 1.0 } else { speed } + more) / speed;
+            serving += probability / speed;
         }
         // Only a station that outruns its jobs' demands has negative terms.
-        (residence, wait.max(0.0))
-    }
-
-    pub fn not_empty(&self) -> f64 {
-        self.parts[1..].iter().sum::<f64>().min(1.0)
+        Stretch { residence, wait: wait.max(0.0), serving }
     }
 
     pub fn mean(&self) -> f64 {

@@ -180,13 +180,14 @@ fn every_measure_matches_an_enumeration_of_the_states() {
             for (index, other) in network.stations.iter().enumerate() {
                 others.extend(vec![other.clone(); other.copies as usize - usize::from(index == k)]);
             }
-            let (mut law, mut queue) = (vec![0.0; MOST_OPEN + 6], [0.0; 3]);
+            let (mut law, mut queue, mut shares) = (vec![0.0; MOST_OPEN + 6], [0.0; 3], [0.0; 3]);
             for (a, b) in (0..=jobs[0]).flat_map(|a| (0..=jobs[1]).map(move |b| (a, b))) {
                 let rest = placements(&network, &others, [jobs[0] - a, jobs[1] - b]);
                 for (open, weight) in weights(&network, station, [a, b]).into_iter().enumerate() {
                     law[a + b + open] += weight * rest;
-                    for (queue, jobs) in queue.iter_mut().zip([a, b, open]) {
-                        *queue += weight * rest * jobs as f64;
+                    for (r, jobs) in [a, b, open].into_iter().enumerate() {
+                        queue[r] += weight * rest * jobs as f64;
+                        shares[r] += weight * rest * jobs as f64 / (a + b + open).max(1) as f64;
                     }
                 }
             }
@@ -204,8 +205,7 @@ fn every_measure_matches_an_enumeration_of_the_states() {
                 let waiting = solution.throughput[r] * solution.waiting[3 * k + r];
                 assert!((waiting - (queue[r] - work[r]).max(0.0)).abs() < 1e-11);
                 if !station.speeds.is_empty() && work[r] > 0.0 {
-                    let busy = (1.0 - law[0]) * work[r] / work.iter().sum::<f64>();
-                    assert_close(solution.utilization[3 * k + r], busy, 1e-11);
+                    assert_close(solution.utilization[3 * k + r], shares[r] / g, 1e-11);
                 }
             }
             let log_g = extra(&solution, None, |kind| kind == MeasureKind::LogG);

@@ -73,7 +73,8 @@ fn solve(model: &Model, _: &Options, context: &Context) -> Result<Solution, Solv
         |slot: &Slot| Means { jobs: 0.0, ratio: 1.0, occupied: 0.0, wait: slot.lone_wait };
     empty.extend(slots.iter().map(unloaded));
     let mut throughputs = vec![0.0; slots.len() / width];
-    let last = lattice.sweep(empty, |point, row| {
+    let mut serving = vec![0.0; visits.len()];
+    lattice.sweep(empty, |point, row| {
         for (order, arrival) in point.arrivals().enumerate() {
             let (r, found) = (arrival.class, arrival.finds);
             let service = |at: usize| slots[at].slowness * found[at].ratio;
@@ -99,8 +100,14 @@ fn solve(model: &Model, _: &Options, context: &Context) -> Result<Solution, Solv
                 }
             }
             for (at, slot) in slots[..width].iter().enumerate() {
-                let visit = Visit { residence: residence(at), wait: found[at].wait };
-                visits[r * queues.len() + slot.queue] = visit;
+                let wait = if queues[slot.queue].station.has_speeds_and_a_line() {
+                    service(at) * found[slot.shifted].jobs
+                } else {
+                    found[at].wait
+                };
+                let cell = r * queues.len() + slot.queue;
+                (visits[cell], serving[cell]) =
+                    (Visit { residence: residence(at), wait }, service(at));
             }
         }
         for (at, (slot, means)) in slots.iter().zip(row).enumerate() {
@@ -113,9 +120,5 @@ fn solve(model: &Model, _: &Options, context: &Context) -> Result<Solution, Solv
         }
         Ok(())
     })?;
-    let mut occupied = vec![0.0; queues.len()];
-    for (slot, means) in slots[..width].iter().zip(last) {
-        occupied[slot.queue] = means.occupied;
-    }
-    Ok(network.exact_solution(&visits, &occupied))
+    Ok(network.exact_solution(&visits, &serving))
 }

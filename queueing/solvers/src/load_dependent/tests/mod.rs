@@ -2,7 +2,7 @@ mod states;
 
 use std::time::Duration;
 
-use qnlab_model::{MeasureKind, Network, Servers, Solution};
+use qnlab_model::{Discipline, MeasureKind, Network, Servers, Solution};
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
@@ -69,12 +69,29 @@ fn two_servers_have_their_known_throughputs() {
 fn exact_solvers_match_the_sum_over_states() {
     let mut rng = seeded(1);
     for (classes, jobs) in [(1, 7), (2, 3), (2, 2), (3, 1)].repeat(25) {
-        let network = random_loaded(&mut rng, classes, jobs, true);
+        let mut network = random_loaded(&mut rng, classes, jobs, true);
+        let first = &mut network.stations[0];
+        first.discipline = Discipline::Fcfs;
+        first.visits = first.demand.iter().map(|demand| demand.value()).collect();
         let expected = enumerate(&network);
+        assert_all_close(&solve("convolution", &network).waiting, &expected.waiting, 1e-9);
         for solver in ["cmva", "mva-ld"] {
             let solution = solve(solver, &network);
             assert!(solution.exact);
             assert_same(&solution, &expected, 1e-9);
+        }
+    }
+}
+
+#[test]
+fn the_wait_at_a_line_with_speeds_is_the_time_in_that_line() {
+    // A lone job never stands in line, however slowly it is served. Of 50 that never think, 49 do, and
+    // one leaves in every half of a unit.
+    for (jobs, wait) in [(1, 0.0), (50, 24.5)] {
+        let mut network = with_speeds(jobs, 0.0, &[0.5, 2.0]);
+        network.stations[0].discipline = Discipline::Fcfs;
+        for solver in ["convolution", "cmva", "smva", "a-smva", "seidmann"] {
+            assert_close(solve(solver, &network).waiting[0], wait, 0.01);
         }
     }
 }

@@ -48,7 +48,7 @@ pub fn enumerate(network: &Network) -> Solution {
     let mut left: Vec<_> = classes.iter().map(|class| class.population().unwrap()).collect();
     let zeros = vec![0.0; stations.len() * classes.len()];
     let (mut jobs, mut work, mut waiting) = (zeros.clone(), zeros.clone(), zeros);
-    let (mut total, mut occupied) = (0.0, vec![0.0; stations.len()]);
+    let (mut total, mut shares) = (0.0, jobs.clone());
     let mut cells = vec![0; copies.len() * classes.len()];
     place(network, &copies, (&mut cells, 0), &mut left, 1.0, &mut |cells, weight| {
         total += weight;
@@ -57,12 +57,14 @@ pub fn enumerate(network: &Network) -> Solution {
             let here = &cells[first_copy * classes.len()..][..classes.len()];
             first_copy += station.copies as usize;
             let present @ 1.. = here.iter().sum::<u64>() else { continue };
-            occupied[k] += weight;
+            let has_line = station.has_speeds_and_a_line();
             let served = speed(station, present) / present as f64;
             for (cell, &count) in (k * classes.len()..).zip(here) {
                 jobs[cell] += weight * count as f64;
                 work[cell] += weight * count as f64 * served;
-                waiting[cell] += weight * count as f64 * (1.0 - served);
+                let in_service = if has_line { 1.0 / present as f64 } else { served };
+                waiting[cell] += weight * count as f64 * (1.0 - in_service);
+                shares[cell] += weight * count as f64 / present as f64;
             }
         }
     });
@@ -77,13 +79,12 @@ pub fn enumerate(network: &Network) -> Solution {
     for (cell, (k, r)) in (0..work.len()).map(|c| (c, (c / classes.len(), c % classes.len()))) {
         let throughput = solution.throughput[r].max(f64::MIN_POSITIVE);
         solution.waiting.push(waiting[cell].max(0.0) / total / throughput);
-        let all_work: f64 = work[k * classes.len()..][..classes.len()].iter().sum();
-        let share = match stations[k].servers {
-            Servers::Infinite => 1.0,
-            Servers::Finite(servers) if stations[k].speeds.is_empty() => 1.0 / f64::from(servers),
-            _ => occupied[k] / all_work.max(f64::MIN_POSITIVE),
+        let busy = match stations[k].servers {
+            _ if !stations[k].speeds.is_empty() => shares[cell],
+            Servers::Finite(servers) => work[cell] / f64::from(servers),
+            Servers::Infinite => work[cell],
         };
-        solution.utilization.push(work[cell] / total * share);
+        solution.utilization.push(busy / total);
     }
     solution
 }
