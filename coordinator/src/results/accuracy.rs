@@ -1,7 +1,5 @@
 //! The errors of a solution against the reference.
 
-use std::collections::HashMap;
-
 use qnlab_model::{
     MeasureKind::{self, QueueLength, ResponseTime, Throughput, WaitingTime},
     Model, Solution,
@@ -30,39 +28,38 @@ impl Errors {
     }
 
     pub fn between(model: &Model, solution: &Solution, reference: &Solution) -> Self {
-        let expected = |kind, class| reference.measure(model, kind, None, class);
-        let error = |kind: MeasureKind, station, class, scale: Option<f64>| {
-            let difference = solution.measure(model, kind, station, class)?
-                - reference.measure(model, kind, station, class)?;
+        let (found, expected) = (solution.indexed(model), reference.indexed(model));
+        let error = |kind: MeasureKind, (station, class): Place, scale: Option<f64>| {
+            let difference = found(kind, station, class)? - expected(kind, station, class)?;
             Some(difference / scale?).filter(|error| error.is_finite())
         };
-        // The classes of a layered model are its entries, and only those of reference tasks have cycles.
-        let has_cycles =
-            |&class: &usize| model.as_layered().is_none_or(|at| at.customers(class).is_some());
-        let classes = (0..model.class_count()).filter(has_cycles);
-        let relative = |kind| {
-            largest(
-                classes
-                    .clone()
-                    .map(|class| error(kind, None, Some(class), expected(kind, Some(class)))),
-            )
+        let worst = |kind, against, places: &[Place]| {
+            largest(places.iter().map(|&at| error(kind, at, expected(against, at.0, at.1))))
         };
-        let queue = classes.clone().flat_map(|class| {
-            // An open class has no population, nor has one that jobs only switch to. Its mean number
-            // in the system stands in.
-            let jobs = model.class_population(class).filter(|&jobs| jobs > 0);
-            let jobs = jobs.map(|jobs| jobs as f64);
-            let jobs = jobs.or_else(|| expected(QueueLength, Some(class)));
-            (0..)
-                .take_while(|&station| model.station_name(station).is_some())
-                .map(move |station| error(QueueLength, Some(station), Some(class), jobs))
-        });
-        let queue = match model {
-            Model::Layered(_) => layered_queue_error(model, solution, reference),
-            _ => largest(queue),
+        let (classes, whole) = (workloads(model), [(None, None)]);
+        // A stored answer to a model with class switching may have cycles only over all classes.
+        let relative = |kind| worst(kind, kind, &classes).or_else(|| worst(kind, kind, &whole));
+        let stations = || (0..).take_while(|&at| model.station_name(at).is_some()).map(Some);
+        let queue = |class, jobs| {
+            largest(stations().map(|station| error(QueueLength, (station, class), Some(jobs))))
+        };
+        let queue = match model.as_layered() {
+            // An entry serves any customer, so each station's whole queue is held against them all.
+            Some(network) if model.population() == 0 => {
+                let tasks = 0..network.tasks.len();
+                queue(None, tasks.filter_map(|task| expected(QueueLength, Some(task), None)).sum())
+            }
+            Some(_) => queue(None, model.population() as f64),
+            // An open class has no population, and switching can give a class more jobs than its own.
+            None => largest(classes.iter().map(|&(_, class)| {
+                let population = model.class_population(class?).unwrap_or(0) as f64;
+                let mean = expected(QueueLength, None, class).unwrap_or(0.0);
+                queue(class, if mean > population * (1.0 + ROUNDING) { mean } else { population })
+            })),
         };
         Self {
-            waiting: error(WaitingTime, None, None, expected(ResponseTime, None)),
+            waiting: worst(WaitingTime, ResponseTime, &whole)
+                .or_else(|| worst(WaitingTime, ResponseTime, &classes)),
             throughput: relative(Throughput),
             response: relative(ResponseTime),
             queue: queue.map(f64::abs),
@@ -70,18 +67,27 @@ impl Errors {
     }
 }
 
-/// An entry serves the customers of any reference task, so each station's whole queue is held against them all.
-fn layered_queue_error(model: &Model, solution: &Solution, reference: &Solution) -> Option<f64> {
-    fn queues(solution: &Solution) -> impl Iterator<Item = (usize, f64)> {
-        let totals =
-            solution.extra.iter().filter(|at| at.kind == QueueLength && at.class.is_none());
-        totals.filter_map(|at| Some((at.station?, at.value)))
+/// How far the mean jobs of a closed class may pass its population without any switching.
+const ROUNDING: f64 = 1e-9;
+
+/// A station or the system, and a class or all.
+type Place = (Option<usize>, Option<usize>);
+
+/// Where the throughput and response time of each class are read. The classes of a layered model are its
+/// entries: those of reference tasks or, if it has none, those that requests from outside come to.
+fn workloads(model: &Model) -> Vec<Place> {
+    let classes = 0..model.class_count();
+    let of_system = |class| (None, Some(class));
+    match model.as_layered() {
+        None => classes.map(of_system).collect(),
+        Some(network) if model.population() > 0 => {
+            classes.filter(|&entry| network.customers(entry).is_some()).map(of_system).collect()
+        }
+        Some(network) => (classes.zip(&network.entries))
+            .filter(|(_, entry)| entry.arrival_rate > 0.0)
+            .map(|(index, entry)| (Some(entry.task), Some(index)))
+            .collect(),
     }
-    let expected: HashMap<_, _> = queues(reference).collect();
-    let customers = model.population() as f64;
-    largest(queues(solution).map(|(station, length)| {
-        Some((length - expected.get(&station)?) / customers).filter(|error| error.is_finite())
-    }))
 }
 
 fn largest(errors: impl Iterator<Item = Option<f64>>) -> Option<f64> {
@@ -91,8 +97,50 @@ fn largest(errors: impl Iterator<Item = Option<f64>>) -> Option<f64> {
 #[cfg(test)]
 mod tests {
     use qnlab_model::{Class, Measure, ModelFile, Network, Station};
+    use qnlab_solvers::{Context, SolverSpec};
 
     use super::*;
+
+    fn errors(name: &str, text: &str, solver: &str, reference: &str) -> [Option<f64>; 4] {
+        let model = ModelFile::parse(name, text.as_bytes()).unwrap().model;
+        let [solution, reference] = [solver, reference].map(|solver| {
+            solver.parse::<SolverSpec>().unwrap().solve(&model, &Context::default()).unwrap()
+        });
+        Errors::between(&model, &solution, &reference).values()
+    }
+
+    #[test]
+    fn class_switching_leaves_no_column_empty() {
+        let text =
+            "class = [{ name = 'a', population = 1 }, { name = 'b', population = 9, think = 1 }]
+            [[station]]
+            name = 's'
+            service = [3, 0.1]
+            to = [{ node = 's', class = 'a' }, { node = 's', class = 'b' }]";
+        let errors = errors("m.toml", text, "sim:precision=0.03", "convolution");
+        assert!(errors.iter().all(|error| error.is_some_and(|it| it.abs() < 0.06)), "{errors:?}");
+    }
+
+    #[test]
+    fn a_class_that_switching_fills_is_held_against_its_mean_jobs() {
+        let text = b"class = [{ name = 'a', population = 1, priority = 1 }, { name = 'b', population = 9 }]
+            station = [{ name = 's', service = 1 }]";
+        let model = ModelFile::parse("m.toml", text).unwrap().model;
+        let [solution, reference] = [6.0, 8.0].map(|jobs| {
+            let mut solution = Solution::default();
+            solution.extra =
+                [None, Some(0)].map(|at| Measure::new(QueueLength, at, Some(0), jobs)).into();
+            solution
+        });
+        assert_eq!(Errors::between(&model, &solution, &reference).queue, Some(0.25));
+    }
+
+    #[test]
+    fn a_layered_model_with_only_arrivals_leaves_no_column_empty() {
+        let text = "P 1 p cpu f -1 T 1 t v n get -1 cpu -1 E 1 s get 1 -1 a get 0.5 -1";
+        let errors = errors("m.lqn", text, "sim:precision=0.03", "layers");
+        assert!(errors.iter().all(|error| error.is_some_and(|it| it.abs() < 0.06)), "{errors:?}");
+    }
 
     #[test]
     fn a_routed_model_has_errors_from_given_measures() {
