@@ -51,12 +51,15 @@ impl OpenLoad {
         if spare > 0.0 {
             return Ok(Self { offered, spare });
         }
-        let utilization = (offered / capacity) as f32;
+        Err(Self::overload(station, offered / capacity))
+    }
+
+    pub fn overload(station: &Station, utilization: f64) -> SolveError {
         let message = format!(
-            "station `{}` is overloaded: the open classes alone give it utilization {utilization}",
-            station.name
+            "station `{}` is overloaded: the open classes alone give it utilization {}",
+            station.name, utilization as f32
         );
-        Err(SolveError::new(Status::Unstable, message))
+        SolveError::new(Status::Unstable, message)
     }
 }
 

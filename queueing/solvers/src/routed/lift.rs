@@ -1,11 +1,19 @@
 //! From the solution by chains back to the routed network's nodes and classes.
+//!
+//! A cycle belongs to the class in which it ends. The route that a job has yet to take does not depend on
+//! its times so far, so its time at a node counts for each class by the chance of ending in that.
 
-use qnlab_model::{Measure, MeasureKind, Solution, routed::NodeKind};
+use qnlab_model::{
+    Measure,
+    MeasureKind::{self, *},
+    Solution,
+    routed::NodeKind,
+};
 
 use super::{Reduced, mean_time};
 
-/// What some classes do at a node, or in the whole network.
-#[derive(Default)]
+/// What some jobs do at a node, or in their cycles.
+#[derive(Clone, Copy, Default)]
 struct Flow {
     completions: f64,
     jobs: f64,
@@ -13,10 +21,32 @@ struct Flow {
     busy: f64,
 }
 
+impl Flow {
+    fn plus(self, other: &Self) -> Self {
+        Self {
+            completions: self.completions + other.completions,
+            jobs: self.jobs + other.jobs,
+            jobs_waiting: self.jobs_waiting + other.jobs_waiting,
+            busy: self.busy + other.busy,
+        }
+    }
+
+    /// That of one class, or of all.
+    fn of(flows: &[Self], class: Option<usize>) -> Self {
+        class.map_or_else(|| flows.iter().fold(Self::default(), Self::plus), |class| flows[class])
+    }
+}
+
+struct Flows {
+    /// By node, then class.
+    nodes: Vec<Vec<Flow>>,
+    /// By the class in which they end.
+    cycles: Vec<Flow>,
+}
+
 impl Reduced<'_> {
     /// The routed network's solution, from that of [`model`](Self::model).
     pub fn lift(&self, reduced: Solution) -> Solution {
-        use MeasureKind::*;
         let mut lifted = Solution::default();
         let mut give = |node, class, values: &[(MeasureKind, f64)]| {
             let finite = values.iter().filter(|(_, value)| value.is_finite());
@@ -24,57 +54,39 @@ impl Reduced<'_> {
                 .extra
                 .extend(finite.map(|&(kind, value)| Measure::new(kind, node, class, value)));
         };
+        let (flows, related_cycles) = (self.flows(&reduced), self.related_cycles(&reduced));
+        let is_sink = |&node: &usize| self.routed.nodes[node].kind == NodeKind::Sink;
         for class in std::iter::once(None).chain((0..self.routed.classes.len()).map(Some)) {
-            let chains = || {
-                self.chains
-                    .iter()
-                    .zip(&reduced.throughput)
-                    .filter(move |(chain, _)| class.is_none_or(|class| chain.has(class)))
-            };
-            let cycles: f64 = chains().map(|(_, throughput)| throughput).sum();
-            let mut whole = Flow::default();
-            for (station, &(node, _)) in self.stations.iter().enumerate() {
+            let own = Flow::of(&flows.cycles, class);
+            let cycles = class.map_or(own.completions, |class| related_cycles[class]);
+            let mut all_jobs = 0.0;
+            for &(node, _) in &self.stations {
                 let Flow { completions, jobs, jobs_waiting, busy } =
-                    self.flow(&reduced, station, class);
-                (whole.jobs, whole.jobs_waiting) =
-                    (whole.jobs + jobs, whole.jobs_waiting + jobs_waiting);
-                let times = [
+                    Flow::of(&flows.nodes[node], class);
+                all_jobs += jobs;
+                let values = [
+                    (Throughput, completions),
+                    (QueueLength, jobs),
                     (ResponseTime, jobs / completions),
                     (WaitingTime, jobs_waiting / completions),
                     (ResidenceTime, jobs / cycles),
+                    (Utilization, busy),
                 ];
-                give(
-                    Some(node),
-                    class,
-                    &[
-                        &[(Throughput, completions), (QueueLength, jobs)][..],
-                        &times,
-                        &[(Utilization, busy)],
-                    ]
-                    .concat(),
-                );
+                give(Some(node), class, &values);
             }
-            for (node, _) in
-                self.routed.nodes.iter().enumerate().filter(|(_, node)| node.kind == NodeKind::Sink)
-            {
-                let arrivals = chains().map(|(chain, throughput)| {
-                    throughput
-                        * self.classes(class).map(|class| chain.visits(node, class)).sum::<f64>()
-                });
-                give(Some(node), class, &[(Throughput, arrivals.sum())]);
+            for sink in (0..self.routed.nodes.len()).filter(is_sink) {
+                let departures = Flow::of(&flows.nodes[sink], class).completions;
+                give(Some(sink), class, &[(Throughput, departures)]);
             }
-            give(None, class, &[(QueueLength, whole.jobs)]);
-            // A class that jobs leave in the middle of a cycle has no cycles of its own.
-            if class.is_none() || chains().all(|(chain, _)| !chain.switches_class()) {
-                give(
-                    None,
-                    class,
-                    &[
-                        (Throughput, cycles),
-                        (ResponseTime, whole.jobs / cycles),
-                        (WaitingTime, whole.jobs_waiting / cycles),
-                    ],
-                );
+            give(None, class, &[(QueueLength, all_jobs)]);
+            // A class that jobs only pass through has no cycles of its own.
+            if own.completions > 0.0 || cycles == 0.0 {
+                let values = [
+                    (Throughput, own.completions),
+                    (ResponseTime, own.jobs / own.completions),
+                    (WaitingTime, own.jobs_waiting.max(0.0) / own.completions),
+                ];
+                give(None, class, &values);
             }
         }
         for mut measure in reduced.extra {
@@ -88,35 +100,60 @@ impl Reduced<'_> {
         lifted
     }
 
-    fn classes(&self, class: Option<usize>) -> std::ops::Range<usize> {
-        class.map_or(0..self.routed.classes.len(), |only| only..only + 1)
-    }
-
-    fn flow(&self, reduced: &Solution, station: usize, class: Option<usize>) -> Flow {
-        let (node, service) = self.stations[station];
-        let mut flow = Flow::default();
-        for (number, chain) in self.chains.iter().enumerate() {
-            let demand = |class| {
-                self.classes(class)
-                    .map(|class| chain.visits(node, class) * mean_time(service, class))
-                    .sum::<f64>()
-            };
-            let throughput = reduced.throughput[number];
-            flow.completions += throughput
-                * self.classes(class).map(|class| chain.visits(node, class)).sum::<f64>();
-            if demand(class) > 0.0 && throughput > 0.0 {
-                let share = demand(class) / demand(None);
-                let part = |kind| {
-                    share
-                        * reduced
-                            .measure(&self.model, kind, Some(station), Some(number))
-                            .unwrap_or(f64::NAN)
-                };
-                flow.jobs += part(MeasureKind::QueueLength);
-                flow.jobs_waiting += throughput * part(MeasureKind::WaitingTime);
-                flow.busy += part(MeasureKind::Utilization);
+    fn flows(&self, reduced: &Solution) -> Flows {
+        let none = vec![Flow::default(); self.routed.classes.len()];
+        let mut flows = Flows { nodes: vec![none.clone(); self.routed.nodes.len()], cycles: none };
+        let plain = &self.model.as_network().expect("it was made as one").stations;
+        let measure = reduced.indexed(&self.model);
+        for (number, (chain, &throughput)) in
+            self.chains.iter().zip(&reduced.throughput).enumerate()
+        {
+            for (&(node, class), stop) in &chain.stops {
+                flows.nodes[node][class].completions += throughput * stop.visits;
+            }
+            for (&class, share) in &chain.ends {
+                flows.cycles[class].completions += throughput * share;
+            }
+            for (k, (&(node, service), station)) in self.stations.iter().zip(plain).enumerate() {
+                let demand = station.demand[number].value();
+                if demand == 0.0 || throughput == 0.0 {
+                    continue;
+                }
+                let of_chain = |kind| measure(kind, Some(k), Some(number)).unwrap_or(f64::NAN);
+                let (jobs, busy) = (of_chain(QueueLength), of_chain(Utilization));
+                let waiting = of_chain(Throughput) * of_chain(WaitingTime);
+                let beyond_demand = station.jobs_beyond_demand(jobs, throughput * demand, waiting);
+                for (class, stop) in chain.at(node) {
+                    let share = stop.visits * mean_time(service, class) / demand;
+                    let flow = &mut flows.nodes[node][class];
+                    flow.jobs += share * jobs;
+                    flow.jobs_waiting += share * waiting;
+                    flow.busy += if share > 0.0 { share * busy } else { 0.0 };
+                    for (&end, chance) in chain.ends.keys().zip(&stop.outcomes) {
+                        flows.cycles[end].jobs += chance * share * jobs;
+                        flows.cycles[end].jobs_waiting += chance * share * beyond_demand;
+                    }
+                }
             }
         }
-        flow
+        flows
+    }
+
+    /// Per class: the cycles in unit time of it and of all that it switches with, directly or not.
+    fn related_cycles(&self, reduced: &Solution) -> Vec<f64> {
+        let mut families: Vec<_> = (0..self.routed.classes.len()).collect();
+        for chain in &self.chains {
+            for &(_, class) in chain.stops.keys() {
+                let (kept, merged) = (families[chain.class], families[class]);
+                if kept != merged {
+                    families.iter_mut().filter(|it| **it == merged).for_each(|it| *it = kept);
+                }
+            }
+        }
+        let mut cycles = vec![0.0; families.len()];
+        for (chain, throughput) in self.chains.iter().zip(&reduced.throughput) {
+            cycles[families[chain.class]] += throughput;
+        }
+        families.into_iter().map(|family| cycles[family]).collect()
     }
 }

@@ -13,6 +13,7 @@ mod chain;
 mod lift;
 #[cfg(test)]
 mod tests;
+mod traffic;
 
 use qnlab_model::{
     Class, Decimal, Discipline, Model, Network, Servers, Station,
@@ -20,7 +21,10 @@ use qnlab_model::{
 };
 
 use self::chain::Chain;
-use crate::SolveError;
+use crate::{SolveError, open::OpenLoad};
+
+/// Rates and visits are rounded here, so a load this close to a station's capacity may well be all of it.
+const ROUNDING: f64 = 1e-12;
 
 /// A plain network with the same means as a routed one: a class for each chain, and its stations.
 pub(crate) struct Reduced<'a> {
@@ -60,6 +64,14 @@ impl<'a> Reduced<'a> {
         });
         let model = Model::from(Network::new(classes.collect::<Result<_, SolveError>>()?, plain));
         model.validate().map_err(|error| SolveError::unsupported(error.to_string()))?;
+        let network = model.as_network().expect("it was made as one");
+        check_drift(network, &chains, &stations)?;
+        for station in &network.stations {
+            let load = OpenLoad::at(network, station)?;
+            if load.spare < ROUNDING * load.offered {
+                return Err(OpenLoad::overload(station, 1.0));
+            }
+        }
         Ok(Self { model, routed, chains, stations })
     }
 }
@@ -71,24 +83,60 @@ fn station(
     chains: &[Chain],
 ) -> Result<Station, SolveError> {
     let name = &routed.nodes[node].name;
-    let visitors: Vec<_> = (0..routed.classes.len())
-        .filter(|&class| chains.iter().any(|chain| chain.visits(node, class) > 0.0))
-        .collect();
+    let visitors: Vec<_> = chains.iter().flat_map(|chain| chain.at(node)).map(|it| it.0).collect();
     check(routed, service, &visitors)
         .map_err(|reason| not_product_form(format!("station `{name}` {reason}")))?;
     let demand = |chain: &Chain| {
-        decimal(
-            visitors
-                .iter()
-                .map(|&class| chain.visits(node, class) * mean_time(service, class))
-                .sum(),
-        )
+        let work = chain.at(node).map(|(class, stop)| stop.visits * mean_time(service, class));
+        decimal(work.fold(0.0, |sum, work| sum + work))
     };
     // Every discipline that passed the check has the means of processor sharing.
     let mut station = Station::new(name, chains.iter().map(demand).collect::<Result<_, _>>()?);
     station.speeds.clone_from(&service.speeds);
     station.servers = if service.speeds.is_empty() { service.servers } else { Servers::Finite(1) };
+    if !service.speeds.is_empty() && service.discipline != Discipline::ProcessorSharing {
+        // Only its wait differs. It has that of `fcfs`, where visits in proportion make the classes alike.
+        station.discipline = Discipline::Fcfs;
+        station.visits = station.demand.iter().map(Decimal::value).collect();
+    }
     Ok(station)
+}
+
+/// The product form is the long run only if jobs drift apart. Those whose times are all fixed may stay in
+/// step for ever, and then meet at a queue more often than by chance, or less.
+fn check_drift(
+    network: &Network,
+    chains: &[Chain],
+    stations: &[(usize, &Service)],
+) -> Result<(), SolveError> {
+    let mut jobs_in_step = 0;
+    for (number, chain) in chains.iter().enumerate().filter(|(_, chain)| chain.think == 0.0) {
+        let mut times = stations.iter().flat_map(|&(node, service)| {
+            chain.at(node).filter_map(|(class, _)| service.times[class].as_ref())
+        });
+        let queues = |at: &Station| !at.is_delay() && !at.demand[number].is_zero();
+        if times.all(is_fixed) && network.stations.iter().any(queues) {
+            jobs_in_step += chain.population;
+        }
+        if jobs_in_step > 1 {
+            return Err(not_product_form(format!(
+                "class `{}` has only fixed times, so jobs can stay in step",
+                network.classes[number].name
+            )));
+        }
+    }
+    Ok(())
+}
+
+fn is_fixed(time: &Distribution) -> bool {
+    match time {
+        Distribution::Deterministic { .. } => true,
+        Distribution::Uniform { min, max } => min == max,
+        &Distribution::Normal { deviation: spread, .. }
+        | &Distribution::Lognormal { sigma: spread, .. } => spread == 0.0,
+        Distribution::Trace { times, .. } => times.iter().all(|time| *time == times[0]),
+        _ => false,
+    }
 }
 
 fn check(
@@ -106,6 +154,10 @@ fn check(
     }
     if service.second_phase.iter().any(|time| !time.is_zero()) {
         return Err("has a second phase");
+    }
+    let is_in_order = |time: &_| matches!(time, Distribution::Trace { .. }) && !is_fixed(time);
+    if visitors.iter().filter_map(|&class| service.times[class].as_ref()).any(is_in_order) {
+        return Err("plays a trace, whose times are not independent");
     }
     match service.discipline {
         _ if service.servers == Servers::Infinite && service.speeds.is_empty() => Ok(()),
