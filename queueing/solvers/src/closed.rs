@@ -57,6 +57,11 @@ pub(crate) fn closed_with_second_phase(model: &Model) -> Result<&Network, SolveE
     }
 }
 
+/// Whether a solver refused the model because it has an open class.
+pub(crate) fn is_for_open_class(refusal: &SolveError, model: &Model) -> bool {
+    model.as_network().is_some() && closed_with_second_phase(model).is_err_and(|it| it == *refusal)
+}
+
 fn plain_network(model: &Model) -> Result<&Network, SolveError> {
     let network = any_network(model)?;
     match network.stations.iter().find(|station| station.has_second_phase()) {

@@ -10,6 +10,8 @@ mod auto;
 mod classic;
 mod closed;
 mod context;
+#[cfg(test)]
+mod definitions;
 mod demands;
 mod error;
 mod exact;
@@ -24,12 +26,16 @@ mod multiserver;
 mod mva;
 mod open;
 mod options;
+#[cfg(test)]
+mod random_files;
 mod routed;
 mod sim;
 mod spec;
 mod table;
 #[cfg(test)]
 mod testing;
+#[cfg(test)]
+mod units;
 mod variance;
 
 pub use context::{Context, Limits};

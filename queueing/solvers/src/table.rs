@@ -3,8 +3,8 @@
 use qnlab_model::{Model, Solution};
 
 use crate::{
-    Context, OptionSpec, SolveError, amva, auto, classic, gmom, layers, load_dependent, mom,
-    multiserver, mva, options::Options, routed, sim, variance,
+    Context, OptionSpec, SolveError, amva, auto, classic, closed, gmom, layers, load_dependent,
+    mom, multiserver, mva, open, options::Options, routed, sim, variance,
 };
 
 /// Every solver, in the order that `qnlab solvers` lists them.
@@ -62,31 +62,32 @@ impl Solver {
         options: &Options,
         context: &Context,
     ) -> Result<Solution, SolveError> {
-        if let Some(network) = model.as_routed().filter(|_| self.name != "sim") {
-            match routed::Reduced::of(network) {
-                Ok(reduced) => {
-                    return match self.run(&reduced.model, options, context) {
-                        Ok(solution) if !solution.note.starts_with(auto::SIMULATED) => {
-                            Ok(reduced.lift(solution))
-                        }
-                        Err(error) if error.estimates.is_none() => Err(error),
-                        // Estimates by chain have no intervals by class, so the network itself is simulated.
-                        _ => (self.solve)(model, options, context),
-                    };
-                }
-                Err(_) if self.name == auto::AUTO.name => {}
-                Err(error) => return Err(error),
-            }
+        let takes_routes = [sim::SIM.name, auto::AUTO.name].contains(&self.name);
+        if let Some(network) = model.as_routed().filter(|_| !takes_routes) {
+            let reduced = routed::Reduced::of(network)?;
+            return Ok(reduced.lift(self.run(&reduced.model, options, context)?));
         }
-        let mut solution = (self.solve)(model, options, context)?;
+        let solve = |model: &Model| self.solve_plain(model, options, context);
+        let mut solution = solve(model)?;
         if options.flag(&variance::VARIANCE) && !self.options.contains(&&variance::VARIANCE) {
-            variance::add(
-                &mut solution,
-                model,
-                &|model| (self.solve)(model, options, context),
-                context,
-            )?;
+            variance::add(&mut solution, model, &solve, context)?;
         }
         Ok(solution)
+    }
+
+    /// Solves, and gives a solver of closed networks the closed part of a mixed one.
+    pub(crate) fn solve_plain(
+        &self,
+        model: &Model,
+        options: &Options,
+        context: &Context,
+    ) -> Result<Solution, SolveError> {
+        let solve = |model: &Model| (self.solve)(model, options, context);
+        match solve(model) {
+            Err(error) if model.population() > 0 && closed::is_for_open_class(&error, model) => {
+                open::solve_mixed(model, solve)
+            }
+            result => result,
+        }
     }
 }

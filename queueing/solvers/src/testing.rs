@@ -1,6 +1,6 @@
 //! Models and comparisons for the solvers' tests.
 
-use qnlab_model::{Class, Decimal, Network, Servers, Solution, Station};
+use qnlab_model::{Class, Decimal, Model, Network, Servers, Solution, Station};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -89,7 +89,11 @@ pub fn rescaled(network: &Network, factor: f64) -> Network {
 }
 
 pub fn try_solve(solver: &str, network: &Network) -> Result<Solution, SolveError> {
-    solver.parse::<SolverSpec>().unwrap().solve(&network.clone().into(), &Context::default())
+    try_solve_model(solver, &network.clone().into())
+}
+
+pub fn try_solve_model(solver: &str, model: &Model) -> Result<Solution, SolveError> {
+    solver.parse::<SolverSpec>().unwrap().solve(model, &Context::default())
 }
 
 #[track_caller]

@@ -1,21 +1,25 @@
-//! Takes the cheapest exact solver that fits the limits, else the best approximation, else simulation,
-//! and says which.
+//! Takes the cheapest exact solver that fits the limits, else an approximation that is known to be close,
+//! else simulation, else a rough approximation, and says which.
 //!
 //! No cost formula is repeated here. A solver works out its own cost before it starts, so asking it to
 //! finish in no time at all yields its estimate, in the refusal.
 
+mod simulation;
 #[cfg(test)]
 mod tests;
+mod trust;
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use qnlab_model::{Model, Solution};
 
+use self::trust::Trust;
 use crate::{
     Context, Limits, SolveError, Solver, Status, amva, classic,
     context::ESTIMATE_MARGIN,
     gmom, layers, load_dependent, mom, multiserver, mva, open,
     options::Options,
+    routed::Reduced,
     sim::SIM,
     variance::{self, VARIANCE},
 };
@@ -23,14 +27,14 @@ use crate::{
 pub(crate) static AUTO: Solver = Solver {
     name: "auto",
     aliases: &[],
-    summary: "the cheapest exact solver that fits the limits, else the best approximation, else simulation",
+    summary: "the cheapest exact solver that fits the limits, else a close approximation, else simulation",
     accepts: "whatever another solver accepts",
     options: &[&VARIANCE],
     solve,
 };
 
-/// How the note begins when nothing but simulation applied.
-pub(crate) const SIMULATED: &str = "used sim, which is approximate; no other solver applies";
+/// How the note of a simulation begins.
+const SIMULATED: &str = "used sim, which is approximate";
 
 /// With no time limit, the longest estimate for which an exact answer is preferred to an approximate one.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -57,53 +61,79 @@ static APPROXIMATE: &[&Solver] = &[
     &amva::LINEARIZER_DM,
     &amva::SCHWEITZER,
     &multiserver::AB,
+    &load_dependent::SEIDMANN,
     &load_dependent::SMVA,
     &load_dependent::A_SMVA,
-    &load_dependent::SEIDMANN,
 ];
 
-fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution, SolveError> {
+fn solve(asked: &Model, options: &Options, context: &Context) -> Result<Solution, SolveError> {
+    let reduced = match asked.as_routed().map(Reduced::of).transpose() {
+        Err(error) if error.status == Status::Unsupported => None,
+        result => result?,
+    };
+    let model = reduced.as_ref().map_or(asked, |reduced| &reduced.model);
     if let Ok(network) = crate::closed::product_form(model) {
         open::check_stability(network)?;
     }
-    let mut choice = Choice::new(model, options, context);
-    if model.as_layered().is_some() {
-        match choice.attempt(&layers::LAYERS, model, choice.budget) {
-            Ok(solution) => return choice.conclude(&layers::LAYERS, solution),
-            Err(error) => choice.refuse(&layers::LAYERS, error)?,
+    let mut choice = Choice::new(asked, model, options, context);
+    let candidates = match model {
+        Model::Layered(_) => vec![&layers::LAYERS],
+        _ => [&choice.exact_by_cost()?, APPROXIMATE].concat(),
+    };
+    for solver in candidates {
+        let solution = match choice.attempt(solver, model, choice.budget) {
+            Ok(solution) => solution,
+            Err(error) => {
+                choice.refuse(solver, error)?;
+                continue;
+            }
+        };
+        let network = model.as_network().filter(|_| !solution.exact);
+        let trust = network.map(|network| Trust::of(solver, network));
+        if let Some(trust) = trust.filter(|trust| !trust.is_close())
+            && let Some(simulated) = choice.simulate_in_place_of(solver, &solution, trust)
+        {
+            return Ok(simulated);
         }
-        return choice.simulate();
-    }
-    for solver in choice.exact_by_cost()?.into_iter().chain(APPROXIMATE.iter().copied()) {
-        match choice.attempt(solver, model, choice.budget) {
-            Ok(solution) => return choice.conclude(solver, solution),
-            Err(error) => choice.refuse(solver, error)?,
-        }
+        let solution = choice.conclude(solver, solution, trust)?;
+        return Ok(match &reduced {
+            Some(reduced) => reduced.lift(solution),
+            None => solution,
+        });
     }
     choice.simulate()
 }
 
 struct Choice<'a> {
+    /// What a simulation is given.
+    asked: &'a Model,
+    /// What the other solvers are given: the same, or the plain form of a routed network.
     model: &'a Model,
     options: &'a Options,
     context: &'a Context<'a>,
+    start: Instant,
+    /// How long a better answer is worth waiting for.
+    patience: Duration,
     /// Limits under which a solver starts only if its estimate fits, with no benefit of the doubt.
     budget: Limits,
     refusals: Vec<(&'static str, SolveError)>,
 }
 
 impl<'a> Choice<'a> {
-    fn new(model: &'a Model, options: &'a Options, context: &'a Context<'a>) -> Self {
+    fn new(
+        asked: &'a Model,
+        model: &'a Model,
+        options: &'a Options,
+        context: &'a Context<'a>,
+    ) -> Self {
         // Estimates are good to a factor of about two, and a variance takes a solve for each station.
         let stations = model.as_network().map_or(0, |network| network.stations.len());
         let solves = if options.flag(&VARIANCE) { 1 + stations } else { 1 };
-        let time = context
-            .limits
-            .time
-            .map_or(PATIENCE, |limit| limit / 2)
-            .div_f64(ESTIMATE_MARGIN * solves as f64);
+        let patience = context.limits.time.map_or(PATIENCE, |limit| limit / 2);
+        let time = patience.div_f64(ESTIMATE_MARGIN * solves as f64);
         let budget = Limits::new(Some(time), Some(context.limits.memory.unwrap_or(DEFAULT_MEMORY)));
-        Self { model, options, context, budget, refusals: Vec::new() }
+        let (start, refusals) = (Instant::now(), Vec::new());
+        Self { asked, model, options, context, start, patience, budget, refusals }
     }
 
     /// The exact solvers that accept the model and fit the memory, cheapest first.
@@ -128,24 +158,13 @@ impl<'a> Choice<'a> {
         Ok(estimates.into_iter().map(|(_, solver)| solver).collect())
     }
 
-    /// A solver of closed models is also offered the closed part of a mixed one.
     fn attempt(
         &self,
         solver: &Solver,
         model: &Model,
         limits: Limits,
     ) -> Result<Solution, SolveError> {
-        let context = Context { limits, ..*self.context };
-        let solve = |model: &Model| (solver.solve)(model, self.options, &context);
-        let is_mixed = model.as_network().is_some_and(|network| {
-            network.classes.iter().any(|class| class.population().is_none())
-        });
-        match solve(model) {
-            Err(error) if error.status == Status::Unsupported && is_mixed => {
-                open::solve_mixed(model, solve)
-            }
-            result => result,
-        }
+        solver.solve_plain(model, self.options, &Context { limits, ..*self.context })
     }
 
     /// A solver that fails its own checks ends the search: that is a fault to see, not to route around.
@@ -157,7 +176,12 @@ impl<'a> Choice<'a> {
         Ok(())
     }
 
-    fn conclude(&self, solver: &Solver, mut solution: Solution) -> Result<Solution, SolveError> {
+    fn conclude(
+        &self,
+        solver: &Solver,
+        mut solution: Solution,
+        trust: Option<Trust>,
+    ) -> Result<Solution, SolveError> {
         if self.options.flag(&VARIANCE) {
             let solve = |model: &Model| self.attempt(solver, model, self.context.limits);
             variance::add(
@@ -175,6 +199,10 @@ impl<'a> Choice<'a> {
         if !solution.exact && self.refusals.iter().any(too_costly) {
             parts.push("no exact solver fits the limits".into());
         }
+        if let Some(trust) = trust {
+            parts.extend((!trust.is_close()).then(|| "a simulation would take too long".into()));
+            parts.push(trust.to_string());
+        }
         parts.extend(Some(solution.note).filter(|note| !note.is_empty()));
         solution.note = parts.join("; ");
         Ok(solution)
@@ -185,8 +213,8 @@ impl<'a> Choice<'a> {
         if self.refusals.iter().any(|(_, error)| error.status == Status::Unstable) {
             return Err(self.no_answer());
         }
-        let say = |text: &str| format!("{SIMULATED}; {text}");
-        match (SIM.solve)(self.model, self.options, self.context) {
+        let say = |text: &str| format!("{SIMULATED}; no other solver applies; {text}");
+        match (SIM.solve)(self.asked, self.options, self.context) {
             Ok(mut solution) => {
                 solution.note = say(&solution.note);
                 Ok(solution)

@@ -104,12 +104,16 @@ impl Flows {
 
     /// Per visit: a time beside which its wait is large or small.
     pub fn units(&self, graph: &Graph) -> Vec<f64> {
-        let mut units = vec![1.0; graph.visits.len()];
+        let hold = |visit: usize| self.service(graph, visit).whole().mean;
+        let takes_time = |time: &f64| *time > 0.0;
+        // A task that takes no time of its own still has waits, if what it calls is busy.
+        let shortest = (0..graph.visits.len()).map(hold).filter(takes_time).reduce(f64::min);
+        let mut units = vec![shortest.unwrap_or(1.0); graph.visits.len()];
         for station in &graph.stations {
-            let hold = |&visit: &usize| self.service(graph, visit).whole().mean;
-            let least = station.visits.iter().map(hold).filter(|&time| time > 0.0).reduce(f64::min);
-            for visit in &station.visits {
-                units[*visit] = hold(visit).max(least.unwrap_or(1.0));
+            let holds = station.visits.iter().copied().map(hold);
+            let Some(least) = holds.filter(takes_time).reduce(f64::min) else { continue };
+            for &visit in &station.visits {
+                units[visit] = hold(visit).max(least);
             }
         }
         units

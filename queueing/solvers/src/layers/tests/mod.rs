@@ -1,5 +1,6 @@
 mod random;
 mod unequal;
+mod units;
 
 use std::collections::HashSet;
 

@@ -48,7 +48,7 @@ fn product_form_networks_are_close_to_their_exact_solution() {
     assert!(mean < 0.005 && worst < 0.06, "{mean}, {worst}");
 }
 
-fn random_network(seed: u64) -> LayeredNetwork {
+pub(super) fn random_network(seed: u64) -> LayeredNetwork {
     let rng = &mut seeded(seed);
     let (clients, size) = (rng.random_range(1..=3), rng.random_range(4..=10));
     let mut network = tasks(&vec![(1, &[1.0, 0.0][..]); size]);
