@@ -19,6 +19,9 @@ const CRUDE: f64 = 0.25;
 const CYCLES_OF_A_CLASS: f64 = 400.0;
 const CYCLES_OF_A_JOB: f64 = 25.0;
 
+/// Keeping and judging the measures of one class at one station costs about as much as this many samples.
+const SAMPLES_FOR_A_STOP: f64 = 6000.0;
+
 impl Choice<'_> {
     /// None if the model is too large to simulate, given the `rough` solution from `solver`.
     pub(super) fn simulate_in_place_of(
@@ -61,15 +64,16 @@ impl Choice<'_> {
 }
 
 fn least_samples(network: &Network, rough: &Solution) -> f64 {
-    let (mut time, mut rate) = (0.0_f64, 0.0);
+    let (mut time, mut rate, mut stops) = (0.0_f64, 0.0, 0.0);
     for (r, (class, &throughput)) in network.classes.iter().zip(&rough.throughput).enumerate() {
         if throughput > 0.0 {
             let jobs = class.population().unwrap_or(0) as f64;
             time = time.max(CYCLES_OF_A_CLASS.max(CYCLES_OF_A_JOB * jobs) / throughput);
-            // The plain form of a routed network does not have its visits.
-            rate += throughput
-                * network.stations.iter().filter(|at| !at.demand[r].is_zero()).count() as f64;
+            // The plain form of a routed network does not have its visits, so each station counts once.
+            let visited = network.stations.iter().filter(|at| !at.demand[r].is_zero());
+            let own_stops: f64 = visited.map(|at| f64::from(at.copies)).sum();
+            (rate, stops) = (rate + throughput * own_stops, stops + own_stops);
         }
     }
-    time * rate
+    time * rate + stops * SAMPLES_FOR_A_STOP
 }

@@ -79,7 +79,11 @@ fn what_is_too_large_to_simulate_is_answered_with_a_warning() {
     let jobs = 1_000_000_000;
     let unequal = fcfs(network(&[(jobs, 1.0); 2], &[&[1.0, 2.0]]));
     let multiservers = with_servers(network(&[(jobs, 1.0); 2], &[&[1.0, 2.0], &[0.1, 0.1]]), 4);
-    for (network, solver) in [(unequal, "used ab,"), (multiservers, "used seidmann,")] {
+    let mut wide = with_servers(network(&[(2, 1.0); 150], &[&[1.0; 150]]), 2);
+    wide.stations[0].copies = 150;
+    for (network, solver) in
+        [(unequal, "used ab,"), (multiservers, "used seidmann,"), (wide, "used seidmann,")]
+    {
         let note = crate::testing::solve("auto", &network).note;
         let parts = [solver, "a simulation would take too long", "% off"];
         assert!(parts.iter().all(|part| note.contains(part)), "{note}");
