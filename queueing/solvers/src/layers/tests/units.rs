@@ -59,8 +59,12 @@ fn a_task_with_no_work_of_its_own_is_solved_alike_in_any_unit() {
     for (from, to) in [(0, 3), (1, 2), (2, 4)] {
         call(&mut network, from, to, 1.0);
     }
-    assert!(measure(&network, WaitingTime, 2) > 0.1);
-    assert!(assert_same_in_any_unit("layers", "a relay", |unit| in_unit(&network, unit)));
+    let wait = measure(&network, WaitingTime, 2);
+    assert!(wait > 0.1);
+    for unit in Unit::OTHERS {
+        let scaled = measure(in_unit(&network, unit).as_layered().unwrap(), WaitingTime, 2);
+        assert_close(scaled, wait * unit.factor(), 1e-11);
+    }
 }
 
 #[test]
