@@ -17,7 +17,7 @@ mod tests;
 use std::{
     collections::{BTreeSet, HashMap},
     ops::Range,
-    path::Path,
+    path::{Path, PathBuf},
     sync::Arc,
     time::Duration,
 };
@@ -126,6 +126,20 @@ impl Journal {
         let db = connect(path)?;
         db.execute_batch("BEGIN")?;
         Self::on(db)
+    }
+
+    /// Opens a spare copy of a damaged journal, which is changed so that more of it can be read.
+    pub fn open_damaged(copy: &Path) -> Result<Self, JournalError> {
+        let db = Connection::open(absolute(copy)?)?;
+        let pragma = |name| db.pragma_query_value(None, name, |row| row.get::<_, i64>(0));
+        if (pragma("application_id")?, pragma("user_version")?)
+            == (APPLICATION_ID.into(), FORMAT.into())
+        {
+            // What this cannot mend is reported by the opening that follows.
+            let _ = schema::restore(&db);
+        }
+        drop(db);
+        Self::open(copy)
     }
 
     fn on(db: Connection) -> Result<Self, JournalError> {
@@ -260,11 +274,13 @@ impl Journal {
     }
 }
 
+/// SQLite takes a relative path that starts with `file:` for a URI.
+fn absolute(path: &Path) -> Result<PathBuf, JournalError> {
+    std::path::absolute(path).map_err(|error| JournalError::Storage(error.to_string()))
+}
+
 fn connect(path: &Path) -> Result<Connection, JournalError> {
-    // SQLite takes a relative path that starts with `file:` for a URI.
-    let path =
-        std::path::absolute(path).map_err(|error| JournalError::Storage(error.to_string()))?;
-    let db = Connection::open(path)?;
+    let db = Connection::open(absolute(path)?)?;
     // Someone may be reading the file with another SQLite client.
     db.busy_timeout(Duration::from_secs(60))?;
     // A commit is the removal of the rollback log, and only EXTRA syncs the folder after that.

@@ -163,6 +163,22 @@ pub fn downgrade(db: &Connection) -> rusqlite::Result<()> {
     db.pragma_update(None, "user_version", 1)
 }
 
+/// Writes the descriptions of the tables afresh, since they have no checksum and nothing can be read without them.
+pub fn restore(db: &Connection) -> rusqlite::Result<()> {
+    let fresh = Connection::open_in_memory()?;
+    add_checksum_function(&fresh)?;
+    create(&fresh)?;
+    // This also lets SQLite go on past a description that it cannot parse.
+    db.execute_batch("PRAGMA writable_schema = ON")?;
+    let update = "UPDATE sqlite_schema SET type = ?1, name = ?2, tbl_name = ?3, sql = ?4 WHERE name = ?2 OR sql = ?4";
+    let mut query = fresh.prepare("SELECT type, name, tbl_name, sql FROM sqlite_schema")?;
+    let mut described = query.query([])?;
+    while let Some(it) = described.next()? {
+        db.execute(update, [0, 1, 2, 3].map(|index| it.get_ref_unwrap(index)))?;
+    }
+    Ok(())
+}
+
 /// Makes the tally that of the records now there.
 pub fn recount(db: &Connection) -> rusqlite::Result<()> {
     db.execute_batch(

@@ -40,17 +40,21 @@ pub fn take_over(path: &Path, plan: &Plan, retry: Retry) -> Result<Held, FolderP
     refuse_foreign_files(path, &plan.experiment)?;
     let lock = lock(path)?;
     let is_new = !path.join(JOURNAL).exists();
-    let mut journal = Journal::open(&path.join(JOURNAL))?;
-    if is_new {
-        sync_path(path)?;
-    }
-    let (shelved, mended) = if journal.is_whole()? {
-        adopt(path, &journal)?;
-        (journal.reconcile(plan, retry)?, None)
-    } else {
-        let (shelved, remark) = mend(path, journal, plan, retry)?;
-        journal = Journal::open(&path.join(JOURNAL))?;
-        (shelved, Some(remark))
+    let whole = Journal::open(&path.join(JOURNAL)).and_then(|it| Ok(it.is_whole()?.then_some(it)));
+    let (journal, shelved, mended) = match whole {
+        Ok(Some(mut journal)) => {
+            if is_new {
+                sync_path(path)?;
+            }
+            adopt(path, &journal)?;
+            let shelved = journal.reconcile(plan, retry)?;
+            (journal, shelved, None)
+        }
+        Ok(None) | Err(JournalError::Damaged(_)) => {
+            let (shelved, remark) = mend(path, plan, retry)?;
+            (Journal::open(&path.join(JOURNAL))?, shelved, Some(remark))
+        }
+        Err(error) => return Err(error.into()),
     };
     let mut written = Written::load(path, OF_RUN);
     written.remarks.extend(mended);
@@ -60,17 +64,13 @@ pub fn take_over(path: &Path, plan: &Plan, retry: Retry) -> Result<Held, FolderP
 
 /// Puts a journal of the sound rows in place of a damaged one, which is kept. Also returns how many rows are
 /// shelved. At no moment is the folder without a journal.
-fn mend(
-    path: &Path,
-    damaged: Journal,
-    plan: &Plan,
-    retry: Retry,
-) -> Result<(u64, Remark), FolderProblem> {
+fn mend(path: &Path, plan: &Plan, retry: Retry) -> Result<(u64, Remark), FolderProblem> {
     let scratch = TempDir::with_prefix_in(".mend", path)?;
-    let draft = scratch.path().join(JOURNAL);
-    let (mut saved, damage) = damaged.salvage(&draft)?;
+    let (spare, draft) = (scratch.path().join("damaged"), scratch.path().join(JOURNAL));
+    fs::copy(path.join(JOURNAL), &spare)?;
+    let (mut saved, damage) = Journal::open_damaged(&spare)?.salvage(&draft)?;
     let shelved = saved.reconcile(plan, retry)?;
-    drop((damaged, saved));
+    drop(saved);
     let copy = |from: &Path, to: &Path| fs::copy(from, to).and_then(|_| File::open(to)?.sync_all());
     let kept = keep(path, JOURNAL, |from, to| fs::hard_link(from, to).or_else(|_| copy(from, to)))?;
     fs::rename(draft, path.join(JOURNAL))?;

@@ -138,3 +138,21 @@ fn a_record_cannot_name_a_file_outside_its_folder() {
     folder.close().unwrap();
     assert_eq!(fs::read_to_string(outside).unwrap(), "mine");
 }
+
+#[test]
+fn damage_to_the_description_of_a_table_costs_no_row() {
+    for words in ["TABLE rows", "job INTEGER", "outcome BLOB", "solver_build", "row_count"] {
+        let root = finished("a", BUILD);
+        let path = root.path().join(JOURNAL);
+        let mut bytes = fs::read(&path).unwrap();
+        let starts = (0..4096).filter(|&at| bytes[at..].starts_with(words.as_bytes()));
+        Vec::from_iter(starts).into_iter().for_each(|at| bytes[at + 4] ^= 2);
+        fs::write(path, bytes).unwrap();
+        let folder = open(root.path(), &[]);
+        assert!(
+            matches!(folder.remarks(), [Remark::Mended { damage, .. }] if !damage.costs_rows()),
+            "{words}"
+        );
+        assert_eq!(workers(root.path()), "aaaa");
+    }
+}
