@@ -49,8 +49,20 @@ fn a_damaged_row_is_named_and_only_it_is_run_again() {
     );
     assert_eq!(lab.results("out").iter().filter(|it| it["worker"] == row["worker"]).count(), 5);
     assert!(lab.path("out/kept/journal.1.sqlite").is_file());
+    assert_eq!(lab.csv("out/kept/results.1.csv"), before);
     lab.qnlab("run study.toml --out out", 0);
     lab.assert_undisturbed("out");
+}
+
+#[test]
+fn a_journal_that_is_cut_to_nothing_does_not_take_the_tables_with_it() {
+    let lab = Lab::with(QUICK_STUDY);
+    lab.qnlab("run study.toml --out out", 0);
+    let before = lab.results("out");
+    lab.write("out/journal.sqlite", "");
+    assert!(lab.qnlab("run study.toml --out out", 2).contains("no journal"));
+    lab.qnlab("report out", 2);
+    assert_eq!(lab.results("out"), before);
 }
 
 #[test]

@@ -57,6 +57,10 @@ pub fn take_over(path: &Path, plan: &Plan, retry: Retry) -> Result<Held, FolderP
         Err(error) => return Err(error.into()),
     };
     let mut written = Written::load(path, OF_RUN);
+    if matches!(&mended, Some(Remark::Mended { damage, .. }) if damage.costs_rows()) {
+        // They may be the last to have the lost rows.
+        [RESULTS, MEASURES].into_iter().for_each(|name| written.disown(name));
+    }
     written.remarks.extend(mended);
     copy_experiment(&mut written, &plan.experiment)?;
     Ok(Held { journal, written, shelved, _lock: lock })
@@ -86,8 +90,10 @@ fn refuse_foreign_files(path: &Path, experiment: &Experiment) -> Result<(), Fold
         _ => path.join(name).exists(),
     };
     let written = [RESULTS, MEASURES, SUMMARY, MANIFEST, EXPERIMENT, PAGE, PLOTS, TABLES];
+    // SQLite would take a journal that has been cut to nothing for a new one.
+    let has_journal = path.join(JOURNAL).metadata().is_ok_and(|file| file.len() > 0);
     match written.into_iter().find(is_foreign) {
-        Some(name) if !path.join(JOURNAL).exists() => Err(FolderProblem::ForeignFile(name)),
+        Some(name) if !has_journal => Err(FolderProblem::ForeignFile(name)),
         _ => Ok(()),
     }
 }

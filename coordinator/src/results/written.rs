@@ -112,6 +112,11 @@ impl Written {
         }
     }
 
+    /// Has a file kept, as if it had been edited.
+    pub fn disown(&mut self, name: &str) {
+        self.stamps.get_mut(name).into_iter().for_each(Vec::clear);
+    }
+
     pub fn save(&self) -> io::Result<()> {
         self.put(self.record, &serde_json::to_vec(&self.stamps)?)
     }
