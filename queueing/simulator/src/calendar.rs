@@ -38,6 +38,14 @@ impl Calendar {
         }
     }
 
+    /// Makes `now`, which no timer precedes, the time 0.
+    pub fn set_back(&mut self, now: f64) {
+        // Subtraction keeps the order, so every winner stays one.
+        for (time, _) in &mut self.tree {
+            *time = (f64::from_bits(*time) - now).to_bits();
+        }
+    }
+
     /// The time and number of the timer that is due first. It stays due until it is set again.
     #[inline]
     pub fn earliest(&self) -> Option<(f64, usize)> {

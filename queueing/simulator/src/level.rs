@@ -19,6 +19,12 @@ impl Level {
         self.area + self.count * (clock - self.since)
     }
 
+    /// Makes `clock` the time 0.
+    pub fn set_back(&mut self, clock: f64) {
+        self.change(clock, 0.0);
+        self.since = 0.0;
+    }
+
     /// The integral since it was last taken.
     pub fn take(&mut self, clock: f64) -> f64 {
         self.change(clock, 0.0);

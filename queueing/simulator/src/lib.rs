@@ -5,6 +5,7 @@
 
 mod analysis;
 mod calendar;
+mod clock;
 mod layered;
 mod level;
 mod network;

@@ -2,6 +2,8 @@
 
 use qnlab_model::MeasureKind;
 
+use crate::clock::Unit;
+
 /// Why a simulation has no estimates.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
@@ -33,6 +35,9 @@ pub(crate) struct Ratio {
 pub(crate) trait Process {
     /// The measures that it reports, which never change.
     fn labels(&self) -> &[Label];
+
+    /// The unit of the times in its ratios.
+    fn unit(&self) -> Unit;
 
     /// Runs `events` more events, and writes what happened in them alone, a ratio for each label.
     /// Returns how many of the events were service completions, which are the samples.

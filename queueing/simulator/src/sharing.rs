@@ -54,6 +54,14 @@ impl SharedServer {
         elapsed
     }
 
+    /// Makes the time of the last [`advance`](Self::advance) 0, and virtual time too.
+    pub fn set_back(&mut self) {
+        let left = self.tags.drain().map(unpack).collect::<Vec<_>>();
+        let done = std::mem::take(&mut self.virtual_time);
+        left.into_iter().for_each(|(finish, job)| self.add(job, (finish - done).max(0.0)));
+        self.now = 0.0;
+    }
+
     /// Sets the work that each job gets in a unit of time from now on.
     pub fn set_rate(&mut self, rate: f64) {
         self.set_share(rate, 1.0);

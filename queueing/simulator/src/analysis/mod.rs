@@ -160,11 +160,15 @@ pub(crate) fn analyse(
         progress(done);
     };
     let growth = process.is_growing().then_some(Shortfall::Transient);
-    let shortfall = limit.and_then(|_| growth.or_else(|| analysis.shortfall()));
+    let mut shortfall = limit.and_then(|_| growth.or_else(|| analysis.shortfall()));
     if !analysis.is_steady() {
         analysis.batches.drop_first_half();
     }
-    let measures = (0..labels.len()).filter_map(|index| analysis.measure(index)).collect();
+    let mut measures: Vec<_> = (0..labels.len()).filter_map(|at| analysis.measure(at)).collect();
+    measures.iter_mut().for_each(|measure| process.unit().restore(measure));
+    if let Some(Shortfall::Wide(measure)) = &mut shortfall {
+        process.unit().restore(measure);
+    }
     Ok(Estimates { measures, samples, limit, shortfall })
 }
 

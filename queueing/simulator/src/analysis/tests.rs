@@ -4,7 +4,7 @@ use rand_distr::Exp1;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::*;
-use crate::process::Label;
+use crate::{clock::Unit, process::Label};
 
 /// M/M/1 with unit service, by Lindley's recursion. An event is a job.
 struct Lindley {
@@ -17,6 +17,10 @@ struct Lindley {
 impl Process for Lindley {
     fn labels(&self) -> &[Label] {
         &self.labels
+    }
+
+    fn unit(&self) -> Unit {
+        Unit::new([].into_iter())
     }
 
     fn run_slice(&mut self, events: u64, ratios: &mut [Ratio]) -> Result<u64, SimError> {

@@ -28,6 +28,12 @@ impl Host {
         self.work_clock += self.server.advance(now) * self.server.rate();
     }
 
+    /// Sets its clocks, which have just been advanced, to 0.
+    pub fn set_back(&mut self) {
+        self.server.set_back();
+        self.work_clock = 0.0;
+    }
+
     /// Takes a slice, and says whether it is in service at once.
     #[inline]
     pub fn admit(&mut self, request: Id, work: f64) -> bool {

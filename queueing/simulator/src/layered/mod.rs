@@ -26,6 +26,7 @@ use self::request::Request;
 use self::watch::Watch;
 use crate::SimError;
 use crate::calendar::Calendar;
+use crate::clock::{Origin, Unit};
 use crate::level::Level;
 use crate::process::{Label, Process, Ratio};
 use crate::random::{Stream, Streams};
@@ -52,7 +53,12 @@ struct Pool {
 pub(crate) struct LayeredProcess<'a> {
     network: &'a LayeredNetwork,
     pub customers: usize,
+    /// What the clock shows.
     now: f64,
+    unit: Unit,
+    origin: Origin,
+    /// The time of this slice of the run that passed before the clock showed 0.
+    earlier: f64,
     /// The timers of the processors, then of the pauses, then of the sources.
     calendar: Calendar,
     stream: Stream,
@@ -103,19 +109,24 @@ impl<'a> LayeredProcess<'a> {
             )));
         }
         load::check(network)?;
-        let plans = entries.iter().map(|entry| EntryPlan::new(entry, tasks[entry.task].processor));
+        let unit = plan::unit(entries);
+        let plans = entries.iter().map(|it| EntryPlan::new(it, tasks[it.task].processor, unit));
         let plans: Vec<_> = plans.collect::<Result<_, _>>()?;
         let pool = |task: &Task| Pool {
             idle: count(task.threads),
             waiting: VecDeque::new(),
-            think: task.think,
+            think: task.think.map(|think| think * unit.scale),
         };
         let sources: Vec<_> =
             (0..entries.len()).filter(|&entry| entries[entry].arrival_rate > 0.0).collect();
+        let watch = Watch::new(customers, tasks.len(), processors.len(), &plans);
         let mut process = Self {
             network,
             customers,
             now: 0.0,
+            unit,
+            origin: Origin::new(watch.finest.map(|finest| finest.0)),
+            earlier: 0.0,
             calendar: Calendar::new(processors.len() + 1 + sources.len()),
             stream: Streams::new(seed).stream(),
             pools: tasks.iter().map(pool).collect(),
@@ -129,7 +140,7 @@ impl<'a> LayeredProcess<'a> {
             in_service: vec![Level::default(); entries.len()],
             tallies: vec![Tally::default(); entries.len()],
             measures: Measures::new(network),
-            watch: Watch::new(customers, tasks.len(), processors.len(), &plans),
+            watch,
             plans,
         };
         process.pauses.set_rate(1.0);
@@ -143,7 +154,7 @@ impl<'a> LayeredProcess<'a> {
 
     fn schedule_arrival(&mut self, source: usize) {
         let rate = self.network.entries[self.sources[source]].arrival_rate;
-        let due = self.now + self.stream.exponential() / rate;
+        let due = self.now + self.stream.exponential() * self.unit.scale / rate;
         self.calendar.set(self.hosts.len() + 1 + source, due);
     }
 
@@ -171,12 +182,17 @@ impl Process for LayeredProcess<'_> {
         &self.measures.labels
     }
 
+    fn unit(&self) -> Unit {
+        self.unit
+    }
+
     fn is_growing(&self) -> bool {
         self.watch.trends.is_growing()
     }
 
     fn run_slice(&mut self, events: u64, ratios: &mut [Ratio]) -> Result<u64, SimError> {
-        let (start, end) = (self.now, self.watch.events + events);
+        let end = self.watch.events + events;
+        self.earlier = -self.now;
         let mut completions = 0;
         while self.watch.events < end {
             let Some((now, timer)) = self.calendar.earliest() else {
@@ -185,6 +201,9 @@ impl Process for LayeredProcess<'_> {
                 ));
             };
             self.now = now;
+            if now > self.origin.horizon {
+                self.set_clock_back()?;
+            }
             match timer.checked_sub(self.hosts.len()) {
                 None => self.end_slice(timer),
                 Some(0) => self.end_pause(),
@@ -203,7 +222,7 @@ impl Process for LayeredProcess<'_> {
             tally.core_time = self.in_service[entry].take(host.work_clock);
             tally.thread_time = self.busy_threads[entry].take(self.now);
         }
-        self.measures.write(&self.tallies, self.now - start, ratios);
+        self.measures.write(&self.tallies, self.now + self.earlier, ratios);
         self.tallies.fill(Tally::default());
         Ok(completions)
     }

@@ -3,6 +3,7 @@
 use qnlab_model::layered::{Call, Entry, Phase};
 
 use crate::SimError;
+use crate::clock::Unit;
 use crate::random::{Choice, Sampler, Stream};
 
 /// Beyond this, half of the demand lies in slices so rare that a run may end without seeing one.
@@ -18,10 +19,10 @@ pub(super) struct EntryPlan {
 }
 
 impl EntryPlan {
-    pub fn new(entry: &Entry, processor: usize) -> Result<Self, SimError> {
+    pub fn new(entry: &Entry, processor: usize, unit: Unit) -> Result<Self, SimError> {
         let chances = || entry.forwards.iter().map(|forward| forward.1);
         let answered = (1.0 - chances().sum::<f64>()).max(0.0);
-        let phases = entry.phases.iter().map(PhasePlan::new).collect::<Result<_, _>>();
+        let phases = entry.phases.iter().map(|phase| PhasePlan::new(phase, unit)).collect::<Result<_, _>>();
         Ok(Self {
             task: entry.task,
             processor,
@@ -55,7 +56,7 @@ enum Order {
 }
 
 impl PhasePlan {
-    fn new(phase: &Phase) -> Result<Self, String> {
+    fn new(phase: &Phase, unit: Unit) -> Result<Self, String> {
         let counts = || phase.calls.iter().map(|call| call.count);
         if phase.variability > MOST_VARIABILITY {
             return Err(format!("has a variability above {MOST_VARIABILITY}, too high to sample"));
@@ -72,9 +73,10 @@ impl PhasePlan {
         } else {
             Order::Random(Choice::new(counts().chain([1.0])))
         };
-        let mean_slice = phase.demand / (counts().sum::<f64>() + 1.0);
-        let slice = (mean_slice > 0.0).then(|| sampler(mean_slice, phase.variability));
-        Ok(Self { think: phase.think, mean_slice, slice, calls: phase.calls.clone(), order })
+        let mean = mean_slice(phase);
+        let slice = (mean > 0.0).then(|| sampler(mean, phase.variability).on_clock(unit));
+        let (think, mean_slice) = (phase.think * unit.scale, mean * unit.scale);
+        Ok(Self { think, mean_slice, slice, calls: phase.calls.clone(), order })
     }
 
     /// The call that follows `made` others, unless the phase ends.
@@ -86,6 +88,16 @@ impl PhasePlan {
         };
         self.calls.get(index).copied()
     }
+}
+
+fn mean_slice(phase: &Phase) -> f64 {
+    phase.demand / (phase.calls.iter().map(|call| call.count).sum::<f64>() + 1.0)
+}
+
+/// The unit in which the constant slices of `entries` add up exactly.
+pub(super) fn unit(entries: &[Entry]) -> Unit {
+    let phases = entries.iter().flat_map(|entry| &entry.phases);
+    Unit::new(phases.filter(|phase| phase.variability < f64::EPSILON).map(mean_slice))
 }
 
 /// Times of this mean and squared coefficient of variation.

@@ -31,6 +31,14 @@ pub(super) struct Request {
     times: Times,
 }
 
+impl Request {
+    /// Makes `now` the time 0.
+    pub fn set_back(&mut self, now: f64) {
+        self.since -= now;
+        self.undelayed_end -= now;
+    }
+}
+
 impl LayeredProcess<'_> {
     /// Gives a new request a thread, or a place in the queue for one.
     #[inline]
@@ -116,7 +124,7 @@ impl LayeredProcess<'_> {
         self.in_service[request.entry].change(host.work_clock, -1.0);
         let delay = self.now - request.undelayed_end;
         // Less than this is rounding, and would show as a wait where there is none.
-        if delay > 16.0 * f64::EPSILON * self.now {
+        if delay > 16.0 * f64::EPSILON * (self.now + self.origin.latest) {
             request.times.delay += delay;
         }
         self.ready.push_back(id);
@@ -143,11 +151,15 @@ impl LayeredProcess<'_> {
         }
         if !goes_on {
             self.finish(id);
-        } else if caller.is_some() {
-            // On a processor that they share, the answered caller runs before the second phase.
+            return Ok(false);
+        }
+        // The answered caller and the second phase may want the same processor, and neither has a claim to
+        // be first. A fair coin is also what gives the exact values of LQNS's Petri net solver.
+        let gives_way = caller.is_some() && self.stream.below(2) == 0;
+        if gives_way {
             self.ready.push_back(id);
         }
-        Ok(goes_on && caller.is_none())
+        Ok(!gives_way)
     }
 
     fn finish(&mut self, id: Id) {

@@ -1,8 +1,10 @@
 //! Signs during a run that it has no steady state, or that its clock cannot follow it.
 
 use super::LayeredProcess;
+use super::host::Host;
 use super::plan::EntryPlan;
 use crate::SimError;
+use crate::clock::check_resolution;
 use crate::trend::Trends;
 
 /// How many requests there may be that no customer waits for, and how many of the others.
@@ -14,7 +16,7 @@ pub(super) struct Watch {
     pub events: u64,
     population: usize,
     /// The shortest mean slice or pause of a phase, and its entry.
-    finest: Option<(f64, usize)>,
+    pub finest: Option<(f64, usize)>,
     /// Of the tasks, then the processors.
     pub trends: Trends,
 }
@@ -37,16 +39,29 @@ impl Watch {
 }
 
 impl LayeredProcess<'_> {
-    pub(super) fn check(&mut self) -> Result<(), SimError> {
-        if let Some((mean, entry)) = self.watch.finest
-            && self.now * f64::EPSILON > mean / 64.0
-        {
-            return Err(SimError::Unsupported(format!(
-                "the model's times are too far apart: at time {:.1e} the clock cannot measure a \
-                 time of {mean:.1e} in `{}`",
-                self.now, self.network.entries[entry].name
-            )));
+    /// Makes the present the time 0, so that the clock can still measure the shortest times.
+    #[cold]
+    pub(super) fn set_clock_back(&mut self) -> Result<(), SimError> {
+        let now = self.now;
+        if !self.origin.advance(now, self.watch.events, self.requests.len() + self.plans.len()) {
+            let Some((mean, entry)) = self.watch.finest else { return Ok(()) };
+            return check_resolution(now, mean, &self.network.entries[entry].name);
         }
+        self.hosts.iter_mut().for_each(|host| host.advance(now));
+        for (entry, plan) in self.plans.iter().enumerate() {
+            self.in_service[entry].set_back(self.hosts[plan.processor].work_clock);
+            self.busy_threads[entry].set_back(now);
+        }
+        self.hosts.iter_mut().for_each(Host::set_back);
+        self.requests.iter_mut().for_each(|request| request.set_back(now));
+        self.pauses.advance(now);
+        self.pauses.set_back();
+        self.calendar.set_back(now);
+        (self.now, self.earlier) = (0.0, self.earlier + now);
+        Ok(())
+    }
+
+    pub(super) fn check(&mut self) -> Result<(), SimError> {
         let mut trends = std::mem::take(&mut self.watch.trends);
         let overloaded = trends.note(self.watch.events, |place| self.backlog(place));
         self.watch.trends = trends;

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use qnlab_model::routed::{Node, NodeKind, RoutedNetwork, Routing, WhenFull};
+use qnlab_model::routed::{Distribution, Node, NodeKind, RoutedNetwork, Routing, WhenFull};
 
 use super::fork::Splitter;
 use super::pool::Pool;
@@ -16,8 +16,9 @@ use super::watch::Watch;
 use super::{NetworkProcess, Site, Source, Timer};
 use crate::SimError;
 use crate::calendar::Calendar;
+use crate::clock::{Origin, Unit};
 use crate::process::Ratio;
-use crate::random::{Choice, Sampler, Streams};
+use crate::random::{Choice, Sampler, Streams, constants};
 
 /// At about 80 bytes each.
 const MAX_POPULATION: u64 = 5_000_000;
@@ -39,13 +40,21 @@ fn keeps_waiting(node: &Node) -> bool {
     }
 }
 
-/// The shortest mean service time that is not zero, and its node.
-fn finest_service(network: &RoutedNetwork) -> Option<(f64, usize)> {
-    let times = network.nodes.iter().enumerate().flat_map(|(index, node)| {
-        let times =
-            if let NodeKind::Station(service) = &node.kind { &service.times[..] } else { &[] };
-        times.iter().flatten().map(move |time| (time.mean(), index))
-    });
+/// Every service and interarrival time, with its node.
+fn times(network: &RoutedNetwork) -> impl Iterator<Item = (&Distribution, usize)> + Clone {
+    network.nodes.iter().enumerate().flat_map(|(index, node)| {
+        let times = match &node.kind {
+            NodeKind::Station(service) => &service.times[..],
+            NodeKind::Source(times) => times,
+            _ => &[],
+        };
+        times.iter().flatten().map(move |time| (time, index))
+    })
+}
+
+/// The shortest mean time that is not zero, and its node.
+fn finest_time(network: &RoutedNetwork) -> Option<(f64, usize)> {
+    let times = times(network).map(|(time, node)| (time.mean(), node));
     times.filter(|time| time.0 > 0.0).min_by(|a, b| a.0.total_cmp(&b.0))
 }
 
@@ -67,13 +76,13 @@ fn checked_population(network: &RoutedNetwork) -> Result<usize, SimError> {
     Ok(population as usize)
 }
 
-fn sources(network: &RoutedNetwork, streams: &mut Streams) -> Result<Vec<Source>, SimError> {
+fn sources(network: &RoutedNetwork, unit: Unit, streams: &mut Streams) -> Result<Vec<Source>, SimError> {
     let mut sources = Vec::new();
     for (node, description) in network.nodes.iter().enumerate() {
         let NodeKind::Source(times) = &description.kind else { continue };
         for (class, time) in times.iter().enumerate() {
             if let Some(distribution) = time.clone() {
-                let (sampler, stream) = (Sampler::new(&distribution)?, streams.stream());
+                let (sampler, stream) = (Sampler::new(&distribution)?.on_clock(unit), streams.stream());
                 sources.push(Source { node, class, distribution, sampler, stream });
             }
         }
@@ -88,7 +97,9 @@ impl NetworkProcess {
         let RoutedNetwork { nodes, regions, .. } = network;
         let (classes, places) = (network.classes.len(), nodes.len() + regions.len());
         let mut streams = Streams::new(seed);
-        let sources = sources(network, &mut streams)?;
+        let unit = Unit::new(times(network).flat_map(|(time, _)| constants(time)).copied());
+        let finest = finest_time(network);
+        let sources = sources(network, unit, &mut streams)?;
         if population == 0 && sources.is_empty() {
             return Err(SimError::Unsupported("the model has no jobs to simulate".to_owned()));
         }
@@ -104,6 +115,7 @@ impl NetworkProcess {
                     service,
                     &network.classes,
                     may_block,
+                    unit,
                     &mut timers,
                     streams.stream(),
                 )?)),
@@ -125,7 +137,7 @@ impl NetworkProcess {
         let thinking = cycles().enumerate().map(|(class, cycle)| {
             let cycle = cycle.filter(|cycle| !cycle.think.is_zero())?;
             let timer = Timer::Think { node: cycle.reference, class }.add_to(&mut timers);
-            Some(Pool::new(timer, cycle.think.value()))
+            Some(Pool::new(timer, cycle.think.value() * unit.scale))
         });
         let thinking = thinking.collect();
         // Last, so that a job which arrives just as another leaves finds the room free.
@@ -139,6 +151,8 @@ impl NetworkProcess {
         let mut process = Self {
             state: State {
                 now: 0.0,
+                unit,
+                origin: Origin::new(finest.map(|finest| finest.0)),
                 calendar: Calendar::new(timers.len()),
                 jobs: Arena::default(),
                 classes,
@@ -152,7 +166,7 @@ impl NetworkProcess {
             stream: streams.stream(),
             references: cycles().map(|cycle| Some(cycle?.reference)).collect(),
             thinking,
-            regions: regions.iter().map(|region| Gate::new(region, classes)).collect(),
+            regions: regions.iter().map(|region| Gate::new(region, &network.classes)).collect(),
             region_of,
             passes: Arena::default(),
             families: Arena::default(),
@@ -163,7 +177,7 @@ impl NetworkProcess {
             may_deadlock: !regions.is_empty() || nodes.iter().any(keeps_waiting),
             started: false,
             last_drop: None,
-            watch: Watch::new(population, places, finest_service(network)),
+            watch: Watch::new(population, places, finest),
             names: names.cloned().collect(),
             class_names: network.classes.iter().map(|class| class.name.clone()).collect(),
             chains: Vec::new(),

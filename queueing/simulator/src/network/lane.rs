@@ -37,6 +37,12 @@ impl Lane {
         self.delay += self.lag * elapsed;
     }
 
+    /// Sets all of its clocks, which have just been advanced, to 0.
+    pub fn set_back(&mut self) {
+        self.server.set_back();
+        (self.effort, self.delay) = (0.0, 0.0);
+    }
+
     /// Shares `servers` of speed 1 equally among `jobs`, and returns when the first will finish.
     #[inline]
     pub fn serve_equally(&mut self, servers: u32, jobs: u32) -> f64 {

@@ -8,19 +8,14 @@ use qnlab_model::Servers;
 use qnlab_model::routed::{Distribution, NodeKind, RoutedNetwork};
 
 use super::{NetworkProcess, Site};
-use crate::SimError;
+use crate::{SimError, random::constants};
 
 /// Bounds the work on flows that circle many times.
 const MAX_STEPS: usize = 2_000_000;
 const ROUNDING: f64 = 1e-12;
 
 fn is_random(time: &Distribution) -> bool {
-    match *time {
-        Distribution::Deterministic { .. } | Distribution::Trace { .. } => false,
-        Distribution::Uniform { min, max } => min < max,
-        Distribution::Normal { deviation, .. } => deviation > 0.0,
-        _ => true,
-    }
+    constants(time).is_empty()
 }
 
 impl NetworkProcess {

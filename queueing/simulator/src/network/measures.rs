@@ -76,14 +76,14 @@ impl NetworkProcess {
 
     /// The measure's ratio over the whole run so far.
     pub(super) fn total(&self, Label { kind, station, class }: Label) -> Ratio {
-        let (state, now) = (&self.state, self.state.now);
+        let (state, now, elapsed) = (&self.state, self.state.now, self.state.elapsed());
         let classes = class.map_or(0..state.classes, |class| class..class + 1);
         let sum = |part: &dyn Fn(usize) -> f64| classes.clone().map(part).sum::<f64>();
         let Some(place) = station else {
             let system = &state.system;
             let cycles = sum(&|class| system[class].cycles as f64);
             let (numerator, denominator) = match kind {
-                Throughput => (cycles, now),
+                Throughput => (cycles, elapsed),
                 ResponseTime => {
                     (sum(&|class| system[class].response) + self.unfinished(class), cycles)
                 }
@@ -93,8 +93,8 @@ impl NetworkProcess {
                     let waits = waiting > 0.0 || classes.clone().any(|c| self.has_waited(c));
                     (if waits { (waiting + self.unfinished(class)).max(0.0) } else { 0.0 }, cycles)
                 }
-                QueueLength => (sum(&|class| system[class].present.area(now)), now),
-                _ => (sum(&|class| system[class].drops as f64), now),
+                QueueLength => (sum(&|class| system[class].present.area(now)), elapsed),
+                _ => (sum(&|class| system[class].drops as f64), elapsed),
             };
             return Ratio { numerator, denominator };
         };
@@ -102,9 +102,9 @@ impl NetworkProcess {
         let area = sum(&|class| tallies[class].present.area(now));
         let departures = sum(&|class| tallies[class].departures as f64);
         let (numerator, denominator) = match (kind, self.sites.get(place)) {
-            (Throughput, Some(Site::Join(_))) => (sum(&|class| tallies[class].joined as f64), now),
-            (Throughput, _) => (departures, now),
-            (QueueLength, _) => (area, now),
+            (Throughput, Some(Site::Join(_))) => (sum(&|class| tallies[class].joined as f64), elapsed),
+            (Throughput, _) => (departures, elapsed),
+            (QueueLength, _) => (area, elapsed),
             (ResponseTime, _) => (area, departures),
             (ResidenceTime, _) => {
                 let chain = class.map(|class| self.chains[class]);
@@ -116,9 +116,9 @@ impl NetworkProcess {
                 (sum(&|class| station.waiting_area(class, state)), departures)
             }
             (Utilization, Some(Site::Station(station))) => {
-                (sum(&|class| station.utilization_area(class, state)), now)
+                (sum(&|class| station.utilization_area(class, state)), elapsed)
             }
-            _ => (sum(&|class| tallies[class].drops as f64), now),
+            _ => (sum(&|class| tallies[class].drops as f64), elapsed),
         };
         Ratio { numerator, denominator }
     }

@@ -35,6 +35,7 @@ use self::station::Station;
 use self::travel::{Move, Step};
 use self::watch::Watch;
 use crate::SimError;
+use crate::clock::Unit;
 use crate::process::{Label, Process, Ratio};
 use crate::random::{Choice, Sampler, Stream};
 
@@ -131,6 +132,9 @@ impl NetworkProcess {
             return Err(self.standstill());
         };
         self.state.now = now;
+        if now > self.state.origin.horizon {
+            self.set_clock_back()?;
+        }
         let (job, node, step) = match self.timers[timer] {
             Timer::Service { node } => (self.end_service(node), node, Step::Leave),
             Timer::Delay { node, class } => {
@@ -143,7 +147,7 @@ impl NetworkProcess {
             Timer::Arrival { source } => {
                 let Source { node, class, ref mut sampler, ref mut stream, .. } =
                     self.sources[source];
-                self.state.calendar.set(timer, now + sampler.draw(stream));
+                self.state.calendar.set(timer, self.state.now + sampler.draw(stream));
                 if self.state.jobs.in_use() >= self.watch.most_jobs {
                     return Err(self.overflow(node));
                 }
@@ -185,6 +189,10 @@ impl NetworkProcess {
 impl Process for NetworkProcess {
     fn labels(&self) -> &[Label] {
         &self.labels
+    }
+
+    fn unit(&self) -> Unit {
+        self.state.unit
     }
 
     fn is_growing(&self) -> bool {

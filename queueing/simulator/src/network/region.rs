@@ -3,9 +3,10 @@
 //! A job counts in the class in which it entered. One that forks inside counts once, until the last of its
 //! tasks has left; tasks that enter by themselves count one each.
 
+use std::cmp::Reverse;
 use std::collections::VecDeque;
 
-use qnlab_model::routed::Region;
+use qnlab_model::routed::{Region, RoutedClass};
 
 use super::NetworkProcess;
 use super::state::Id;
@@ -23,18 +24,22 @@ pub(super) struct Gate {
     room: u64,
     pub class_room: Vec<u64>,
     drops: Vec<bool>,
+    priorities: Vec<u32>,
     arrivals: u64,
     /// Per class: the jobs that wait, each with the node that it is bound for.
     pub outside: Vec<VecDeque<(Id, usize)>>,
 }
 
 impl Gate {
-    pub fn new(region: &Region, classes: usize) -> Self {
+    pub fn new(region: &Region, classes: &[RoutedClass]) -> Self {
+        let priorities = classes.iter().map(|class| class.priority).collect();
+        let classes = classes.len();
         let limit = |class| region.class_capacity.get(class).copied().flatten().unwrap_or(u64::MAX);
         Self {
             room: region.capacity.unwrap_or(u64::MAX),
             class_room: (0..classes).map(limit).collect(),
             drops: (0..classes).map(|class| region.drops.get(class) == Some(&true)).collect(),
+            priorities,
             arrivals: 0,
             outside: vec![VecDeque::new(); classes],
         }
@@ -100,7 +105,8 @@ impl NetworkProcess {
         }
     }
 
-    /// Gives up one share of a pass. The last frees its room for the earliest waiting job that fits.
+    /// Gives up one share of a pass. The last frees its room for a waiting job that fits: the earliest of
+    /// the highest priority.
     pub(super) fn return_pass(&mut self, pass: Option<Id>) {
         let Some(pass) = pass else { return };
         self.passes[pass].holders -= 1;
@@ -113,7 +119,7 @@ impl NetworkProcess {
         let first = (0..self.state.classes)
             .filter(|&class| gate.has_room(class))
             .filter_map(|class| Some((self.state.jobs[gate.outside[class].front()?.0].turn, class)))
-            .min();
+            .min_by_key(|&(turn, class)| (Reverse(gate.priorities[class]), turn));
         if let Some((job, node)) = first.and_then(|(_, class)| gate.outside[class].pop_front()) {
             self.issue_pass(job, region);
             self.set_going(job, node, Step::Arrive);

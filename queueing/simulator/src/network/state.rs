@@ -3,6 +3,7 @@
 use std::ops::{Index, IndexMut};
 
 use crate::calendar::Calendar;
+use crate::clock::{Origin, Unit};
 use crate::level::Level;
 
 /// The number of a record in an [`Arena`].
@@ -106,7 +107,10 @@ pub(super) struct SystemTally {
 }
 
 pub(super) struct State {
+    /// What the clock shows.
     pub now: f64,
+    pub unit: Unit,
+    pub origin: Origin,
     pub calendar: Calendar,
     pub jobs: Arena<Job>,
     pub classes: usize,
@@ -116,6 +120,11 @@ pub(super) struct State {
 }
 
 impl State {
+    /// The time since the run began.
+    pub fn elapsed(&self) -> f64 {
+        self.origin.passed + self.now
+    }
+
     #[inline]
     pub fn class_of(&self, job: Id) -> usize {
         self.jobs[job].class as usize
@@ -176,7 +185,7 @@ impl State {
         tally.cycles += 1;
         tally.response += response;
         // The clock's rounding must not pass for a wait where there is none.
-        if waiting.abs() > 64.0 * f64::EPSILON * self.now {
+        if waiting.abs() > 64.0 * f64::EPSILON * (self.now + self.origin.latest) {
             tally.waiting += waiting;
         }
         (job.started, job.demand) = (self.now, 0.0);

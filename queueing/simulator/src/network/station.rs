@@ -14,6 +14,7 @@ use super::line::Line;
 use super::pool::{Crowd, Pool};
 use super::state::{Hold, Id, Job, State};
 use crate::SimError;
+use crate::clock::Unit;
 use crate::random::{Sampler, Stream};
 
 struct Work {
@@ -67,6 +68,7 @@ impl Station {
         service: &Service,
         classes: &[RoutedClass],
         may_block: bool,
+        unit: Unit,
         timers: &mut Vec<Timer>,
         stream: Stream,
     ) -> Result<Self, SimError> {
@@ -85,7 +87,9 @@ impl Station {
         let mut work = Vec::new();
         for (class, time) in service.times.iter().enumerate() {
             let second_phase = service.second_phase.get(class).map_or(0.0, |mean| mean.value());
+            let second_phase = second_phase * unit.scale;
             let sampler = time.as_ref().map(Sampler::new).transpose()?;
+            let sampler = sampler.map(|sampler| sampler.on_clock(unit));
             let sampler = sampler.or((second_phase > 0.0).then_some(Sampler::Constant(0.0)));
             let pool = match sampler {
                 Some(Sampler::Exponential { mean }) if pooled && second_phase == 0.0 => {
@@ -180,6 +184,24 @@ impl Station {
         let lane = &self.lanes[self.work[class].lane];
         // Speeds that outrun the demand give no wait rather than a negative one.
         tally.waiting.area(lane.delay_at(state.now)).max(0.0)
+    }
+
+    /// Makes the present the time 0 of all its clocks.
+    pub fn set_back(&mut self, state: &mut State) {
+        let now = state.now;
+        self.advance(now);
+        for (class, work) in self.work.iter().enumerate() {
+            let (lane, tally) = (&self.lanes[work.lane], state.tally(self.node, class));
+            tally.serving.set_back(lane.effort);
+            tally.waiting.set_back(if self.line.is_some() { now } else { lane.delay });
+            for &job in work.pool.iter().flat_map(|pool| &pool.jobs) {
+                state.jobs[job].work -= now;
+            }
+        }
+        for &job in self.crowd.iter().flat_map(|crowd| &crowd.jobs) {
+            state.jobs[job].work -= self.lanes[0].effort;
+        }
+        self.lanes.iter_mut().for_each(Lane::set_back);
     }
 
     /// Takes `job` in. False if it needs no time here, and so has already left.

@@ -2,6 +2,7 @@
 
 use super::{NetworkProcess, Site};
 use crate::SimError;
+use crate::clock::check_resolution;
 use crate::trend::Trends;
 
 /// How many jobs and tasks there may be beyond the closed population.
@@ -11,7 +12,7 @@ const MAX_OPEN_JOBS: usize = 2_000_000;
 pub(super) struct Watch {
     pub most_jobs: usize,
     population: usize,
-    /// The shortest mean service time, and its node.
+    /// The shortest mean time, and its node.
     finest: Option<(f64, usize)>,
     pub events: u64,
     /// The count of events at the last check, and at the next.
@@ -50,7 +51,7 @@ impl NetworkProcess {
 
     /// `node` is where the last event was.
     pub(super) fn check(&mut self, node: usize) -> Result<(), SimError> {
-        let (events, now) = (self.watch.events, self.state.now);
+        let (events, now) = (self.watch.events, self.state.elapsed());
         self.watch.checked = events;
         self.watch.next_check = events + (32 * self.check_cost()).max(8192);
         self.check_deadlock()?;
@@ -59,15 +60,6 @@ impl NetworkProcess {
         } else if events - self.watch.progress.1 > 2 * self.watch.most_jobs as u64 {
             return Err(self.timeless(node));
         }
-        if let Some((mean, node)) = self.watch.finest
-            && now * f64::EPSILON > mean / 8.0
-        {
-            return Err(SimError::Unsupported(format!(
-                "the model's times are too far apart: at time {now:.1e} the clock cannot measure a \
-                 service of {mean:.1e} at `{}`",
-                self.names[node]
-            )));
-        }
         if self.sources.is_empty() {
             return Ok(());
         }
@@ -75,6 +67,24 @@ impl NetworkProcess {
         let overloaded = trends.note(events, |place| self.backlog(place));
         self.watch.trends = trends;
         overloaded.map_or(Ok(()), |place| Err(self.overloaded(place)))
+    }
+
+    /// Makes the present the time 0, so that the clock can still measure the shortest times.
+    #[cold]
+    pub(super) fn set_clock_back(&mut self) -> Result<(), SimError> {
+        let (now, state) = (self.state.now, &mut self.state);
+        let times = state.tallies.len() + state.jobs.records.len();
+        if !state.origin.advance(now, self.watch.events, times) {
+            let Some((mean, node)) = self.watch.finest else { return Ok(()) };
+            return check_resolution(now, mean, &self.names[node]);
+        }
+        self.sites.iter_mut().filter_map(Site::station).for_each(|at| at.set_back(state));
+        state.tallies.iter_mut().for_each(|tally| tally.present.set_back(now));
+        state.system.iter_mut().for_each(|tally| tally.present.set_back(now));
+        state.jobs.records.iter_mut().for_each(|job| job.started -= now);
+        state.calendar.set_back(now);
+        state.now = 0.0;
+        Ok(())
     }
 
     fn backlog(&self, place: usize) -> usize {

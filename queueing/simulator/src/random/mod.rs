@@ -11,7 +11,7 @@ mod ziggurat;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-pub(crate) use sampler::Sampler;
+pub(crate) use sampler::{Sampler, constants};
 use ziggurat::Ziggurat;
 
 /// The streams of one seed, which lie 2^128 draws apart.

@@ -5,7 +5,18 @@ use std::sync::Arc;
 use qnlab_model::routed::Distribution;
 
 use super::{Choice, Stream};
-use crate::SimError;
+use crate::{SimError, clock::Unit};
+
+/// The times of a distribution that leaves nothing to chance. Empty for any other.
+pub(crate) fn constants(distribution: &Distribution) -> &[f64] {
+    match distribution {
+        Distribution::Deterministic { value }
+        | Distribution::Normal { mean: value, deviation: 0.0 } => std::slice::from_ref(value),
+        Distribution::Uniform { min, max } if min == max => std::slice::from_ref(min),
+        Distribution::Trace { times, .. } => times,
+        _ => &[],
+    }
+}
 
 /// A distribution that is ready to be drawn from.
 #[derive(Clone)]
@@ -52,6 +63,30 @@ impl Sampler {
             Distribution::Trace { ref times, .. } => Self::Trace { times: times.clone(), next: 0 },
             ref other => return Err(SimError::Unsupported(format!("cannot draw from {other:?}"))),
         })
+    }
+
+    /// The same times on a clock of this `unit`.
+    pub fn on_clock(mut self, unit: Unit) -> Self {
+        let stretch = |time: &mut f64| *time *= unit.scale;
+        match &mut self {
+            Self::Constant(value)
+            | Self::Uniform { min: value, width: 0.0 }
+            | Self::Normal { mean: value, deviation: 0.0 } => *value = unit.constant(*value),
+            Self::Trace { times, .. } => {
+                *times = times.iter().map(|&time| unit.constant(time)).collect();
+            }
+            Self::Exponential { mean: scale }
+            | Self::Gamma { scale, .. }
+            | Self::Weibull { scale, .. }
+            | Self::Pareto { scale, .. } => stretch(scale),
+            Self::Uniform { min: a, width: b } | Self::Normal { mean: a, deviation: b } => {
+                [a, b].into_iter().for_each(stretch);
+            }
+            Self::Hyperexponential { means, .. } => means.iter_mut().for_each(stretch),
+            Self::Coxian(phases) => phases.iter_mut().for_each(|(mean, _)| stretch(mean)),
+            Self::Lognormal { mu, .. } => *mu += libm::log(unit.scale),
+        }
+        self
     }
 
     #[inline]
