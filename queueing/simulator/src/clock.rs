@@ -35,7 +35,11 @@ impl Unit {
         });
         let length = shortest / ticks;
         let tick = libm::exp2(libm::floor(libm::log2(length)));
-        if tick.is_normal() { Self { scale: tick / length, tick } } else { Self::new([].into_iter()) }
+        if tick.is_normal() {
+            Self { scale: tick / length, tick }
+        } else {
+            Self::new([].into_iter())
+        }
     }
 
     /// A constant time on the clock.

@@ -13,6 +13,7 @@ mod process;
 mod random;
 mod sharing;
 mod trend;
+mod unseen;
 
 use qnlab_model::{RoutedNetwork, layered::LayeredNetwork};
 

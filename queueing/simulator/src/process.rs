@@ -3,6 +3,7 @@
 use qnlab_model::MeasureKind;
 
 use crate::clock::Unit;
+use crate::unseen::{Unseen, Window};
 
 /// Why a simulation has no estimates.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -46,5 +47,15 @@ pub(crate) trait Process {
     /// Whether some queue keeps growing. The measures that decide may be steady all the same.
     fn is_growing(&self) -> bool {
         false
+    }
+
+    /// What the model says that the `window` still lacks.
+    fn unseen(&self, _window: Window) -> Unseen {
+        Unseen::default()
+    }
+
+    /// What the user should know of the model, however long the run.
+    fn warnings(&self) -> Vec<String> {
+        Vec::new()
     }
 }

@@ -11,6 +11,11 @@ const DOUBLINGS: u32 = 4;
 const SHORT_BACKLOG: usize = 20;
 const GROWING: f64 = 1.2;
 
+/// Whether a run of this length is too long for a single time of mean `longest` to fill much of it.
+pub(crate) fn outlasts(elapsed: f64, longest: f64) -> bool {
+    elapsed > 16.0 * longest
+}
+
 /// The growth of all of a model's queues, which are known by their places in a list.
 #[derive(Default)]
 pub(crate) struct Trends {

@@ -34,6 +34,11 @@ impl Batches {
         self.count
     }
 
+    /// The events that the estimates come from.
+    pub fn events(&self) -> u64 {
+        if self.count > 0 { self.count as u64 * self.events_each } else { self.events_open }
+    }
+
     /// The events that the open batch still lacks.
     pub fn events_to_go(&self) -> u64 {
         self.events_each - self.events_open

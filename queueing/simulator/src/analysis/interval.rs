@@ -29,7 +29,7 @@ const LOG_BIAS: f64 = 0.270;
 const LOG_VARIANCE: f64 = 0.645;
 
 pub(super) struct Intervals {
-    quantile: f64,
+    pub quantile: f64,
     /// The fit's value at zero is Σ weight_k J_k.
     weights: [f64; POINTS],
 }

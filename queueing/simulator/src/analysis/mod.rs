@@ -2,7 +2,8 @@
 //!
 //! The run is cut into batches of equally many events. Once every deciding measure has left its
 //! transient, the first half of the run so far is dropped. From then on the intervals are looked at
-//! each time that the run has grown by about a tenth. Only the time limit reads the clock.
+//! each time that the run has grown by about a tenth. Each is widened by what the model says that the
+//! run has not seen. Only the time limit reads the clock.
 //!
 //! Cost: 400 ratios of memory for each measure, and no work for each event.
 //!
@@ -26,6 +27,7 @@ use self::{
     targets::{Target, Targets},
 };
 use crate::process::{Process, Ratio, SimError};
+use crate::unseen::{Unseen, Window};
 
 /// What is asked of a simulation.
 #[derive(Clone, Debug, PartialEq)]
@@ -66,7 +68,8 @@ impl Default for Settings {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Estimates {
-    /// Every measure that has a value. After a very short run they have no half-widths.
+    /// Every measure that has a value. After a very short run, or one that has not played a trace through,
+    /// they have no half-widths.
     pub measures: Vec<Measure>,
     /// Service completions, the transient's included.
     pub samples: u64,
@@ -74,6 +77,8 @@ pub struct Estimates {
     pub limit: Option<Limit>,
     /// Why the estimates are not as good as was asked, if they are not.
     pub shortfall: Option<Shortfall>,
+    /// What the run has not seen, where that matters, and what the model may do that no run need show.
+    pub warnings: Vec<String>,
 }
 
 /// A bound on the length of a run.
@@ -95,6 +100,10 @@ pub enum Shortfall {
     Short,
     /// This measure is the furthest from the precision.
     Wide(Measure),
+    /// The run has not seen something that could change any of them. The warnings say what.
+    Unseen,
+    /// A deciding measure has no finite mean, and is left out. The warnings say why.
+    Infinite,
 }
 
 /// The memory that the analysis takes for each measure.
@@ -140,8 +149,10 @@ pub(crate) fn analyse(
         spent = samples.max(events / MOST_EVENTS_PER_SAMPLE);
         if analysis.batches.add(slice, &ratios) && analysis.is_due() {
             if !analysis.is_steady() {
+                analysis.survey(process, events);
                 analysis.look_for_steady_state();
             } else if settings.auto_stop {
+                analysis.survey(process, events);
                 let (excess, _) = analysis.widest(|series| analysis.intervals.batch_means(series));
                 events_needed = events as f64 * (excess * excess).max(1.1);
                 if excess <= 1.0 && !process.is_growing() && analysis.shortfall().is_none() {
@@ -159,17 +170,23 @@ pub(crate) fn analyse(
         done = done.max(of_time).max(of_samples).max((events as f64 / events_needed).min(0.99));
         progress(done);
     };
-    let growth = process.is_growing().then_some(Shortfall::Transient);
-    let mut shortfall = limit.and_then(|_| growth.or_else(|| analysis.shortfall()));
     if !analysis.is_steady() {
         analysis.batches.drop_first_half();
+    }
+    analysis.survey(process, events);
+    let growth = process.is_growing().then_some(Shortfall::Transient);
+    let shortfall = limit.and_then(|_| growth.or_else(|| analysis.shortfall()));
+    let mut shortfall = shortfall.or(analysis.lacks_a_mean().then_some(Shortfall::Infinite));
+    let mut warnings = process.warnings();
+    if analysis.unseen_matters(settings.precision) {
+        warnings.append(&mut analysis.unseen.causes);
     }
     let mut measures: Vec<_> = (0..labels.len()).filter_map(|at| analysis.measure(at)).collect();
     measures.iter_mut().for_each(|measure| process.unit().restore(measure));
     if let Some(Shortfall::Wide(measure)) = &mut shortfall {
         process.unit().restore(measure);
     }
-    Ok(Estimates { measures, samples, limit, shortfall })
+    Ok(Estimates { measures, samples, limit, shortfall, warnings })
 }
 
 struct Analysis<'a> {
@@ -178,6 +195,7 @@ struct Analysis<'a> {
     targets: Targets<'a>,
     /// Per measure: whether it has been seen to leave its transient. Emptied when all that decide have.
     settled: Vec<bool>,
+    unseen: Unseen,
 }
 
 impl<'a> Analysis<'a> {
@@ -195,6 +213,7 @@ impl<'a> Analysis<'a> {
             intervals: Intervals::new(settings.confidence),
             targets,
             settled: vec![false; measures],
+            unseen: Unseen::default(),
         })
     }
 
@@ -211,9 +230,44 @@ impl<'a> Analysis<'a> {
         }
     }
 
+    /// Asks what the batches that are kept lack, after so many `events`.
+    fn survey(&mut self, process: &dyn Process, events: u64) {
+        let share = self.batches.events() as f64 / events.max(1) as f64;
+        self.unseen = process.unseen(Window { share, quantile: self.intervals.quantile });
+    }
+
+    fn targets(&self) -> Vec<Target> {
+        self.targets.at(&self.batches, &self.unseen)
+    }
+
+    /// Each measure that has an estimate, with that and its margin.
+    fn margins(&self) -> impl Iterator<Item = (usize, f64, f64)> {
+        let means =
+            (0..self.targets.labels.len()).filter_map(|at| Some((at, self.batches.mean(at)?)));
+        means.map(|(at, mean)| (at, mean, self.unseen.margin(at, mean)))
+    }
+
+    fn lacks_a_mean(&self) -> bool {
+        self.margins().any(|(at, _, margin)| margin.is_infinite() && self.targets.decides(at))
+    }
+
+    /// Whether what is unseen alone keeps a deciding measure, or one of the system's, from the precision.
+    fn unseen_matters(&self, precision: f64) -> bool {
+        let is_whole = |at: usize| {
+            let label = self.targets.labels[at];
+            label.station.is_none()
+                && matches!(label.kind, MeasureKind::Throughput | MeasureKind::ResponseTime)
+        };
+        self.unseen.is_unbounded
+            || self.targets().iter().any(|target| target.margin > target.half_width)
+            || self.margins().any(|(at, mean, margin)| {
+                margin.is_infinite() || is_whole(at) && margin > precision * mean
+            })
+    }
+
     fn look_for_steady_state(&mut self) {
         let mut all_settled = true;
-        for target in self.targets.at(&self.batches) {
+        for target in self.targets() {
             self.settled[target.index] = self.settled[target.index]
                 || self.unsteady_series(&target).is_none_or(|series| transient::has_ended(&series));
             all_settled &= self.settled[target.index];
@@ -232,15 +286,19 @@ impl<'a> Analysis<'a> {
 
     /// The greatest ratio of a half-width to its target, and the measure that has it.
     fn widest(&self, half_width: impl Fn(&[f64]) -> Option<f64>) -> (f64, usize) {
-        let excess = |target: &Target| match half_width(&self.batches.residuals(target.index)) {
-            Some(width) if width > 0.0 => (width / target.half_width, target.index),
-            _ => (0.0, target.index),
+        let excess = |target: &Target| {
+            let scatter = half_width(&self.batches.residuals(target.index)).unwrap_or(0.0);
+            let width = libm::hypot(scatter, target.margin);
+            (if width > 0.0 { width / target.half_width } else { 0.0 }, target.index)
         };
-        let targets = self.targets.at(&self.batches);
+        let targets = self.targets();
         targets.iter().map(excess).max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((0.0, 0))
     }
 
     fn shortfall(&self) -> Option<Shortfall> {
+        if self.unseen.is_unbounded {
+            return Some(Shortfall::Unseen);
+        }
         if !self.is_steady() {
             return Some(Shortfall::Transient);
         }
@@ -248,7 +306,7 @@ impl<'a> Analysis<'a> {
         if excess > 1.0 {
             return Some(self.measure(index).map_or(Shortfall::Short, Shortfall::Wide));
         }
-        let targets = self.targets.at(&self.batches);
+        let targets = self.targets();
         let mut series = targets.iter().filter_map(|target| self.unsteady_series(target));
         series
             .any(|series| interval::lag_one_correlation(&series) > MOST_CORRELATION)
@@ -260,7 +318,11 @@ impl<'a> Analysis<'a> {
         // A wait that is the difference of two times may come out a little below zero.
         let value = self.batches.mean(index)?.max(0.0);
         let mut measure = Measure::new(label.kind, label.station, label.class, value);
-        measure.half_width = self.intervals.half_width(&self.batches.residuals(index));
+        let margin = Some(self.unseen.margin(index, value)).filter(|margin| margin.is_finite())?;
+        let scatter = self.intervals.half_width(&self.batches.residuals(index));
+        // No interval can allow for what has no bound.
+        let scatter = scatter.filter(|_| !self.unseen.is_unbounded);
+        measure.half_width = scatter.map(|scatter| libm::hypot(scatter, margin));
         Some(measure)
     }
 }

@@ -8,6 +8,7 @@ use qnlab_model::MeasureKind::{
 
 use super::{Settings, batches::Batches};
 use crate::process::{Label, SimError};
+use crate::unseen::Unseen;
 
 /// A station's measure that is below this share of the system's is judged against that share.
 const NEGLIGIBLE: f64 = 0.05;
@@ -16,6 +17,8 @@ const NEGLIGIBLE: f64 = 0.05;
 pub(super) struct Target {
     pub index: usize,
     pub half_width: f64,
+    /// How much of it is taken by what the run has not seen.
+    pub margin: f64,
 }
 
 pub(super) struct Targets<'a> {
@@ -47,16 +50,24 @@ impl<'a> Targets<'a> {
         Ok(Self { labels, settings, deciding, index_of: keys.zip(0..).collect() })
     }
 
-    /// The targets by the present estimates. A measure that has no value has none.
-    pub fn at(&self, batches: &Batches) -> Vec<Target> {
+    /// The targets by the present estimates. A measure that has no value, or no finite one, has none.
+    pub fn at(&self, batches: &Batches, unseen: &Unseen) -> Vec<Target> {
         let means: Vec<_> = (0..self.labels.len()).map(|index| batches.mean(index)).collect();
         let target = |&index: &usize| {
             let own = means[index]?.abs();
             let is_named = !self.settings.deciding.is_empty();
             let scale = if is_named { own } else { self.scale(self.labels[index], own, &means) };
-            Some(Target { index, half_width: self.settings.precision * scale })
+            let margin = Some(unseen.margin(index, own)).filter(|margin| margin.is_finite())?;
+            // What has never happened at a station matters only by its effect on the system.
+            let is_moot = !is_named && scale == 0.0 && self.labels[index].station.is_some();
+            let margin = if is_moot { 0.0 } else { margin };
+            Some(Target { index, half_width: self.settings.precision * scale, margin })
         };
         self.deciding.iter().filter_map(target).collect()
+    }
+
+    pub fn decides(&self, index: usize) -> bool {
+        self.deciding.contains(&index)
     }
 
     /// What a measure's error is held against when the user has named none.

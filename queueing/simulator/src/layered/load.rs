@@ -12,20 +12,7 @@ use crate::SimError;
 pub(super) fn check(network: &LayeredNetwork) -> Result<(), SimError> {
     let entries = &network.entries;
     let order = callers_first(entries);
-    let mut rates: Vec<_> = entries.iter().map(|entry| entry.arrival_rate).collect();
-    let mut awaited = vec![0.0; entries.len()];
-    for &from in &order {
-        for call in entries[from].phases.iter().flat_map(|phase| &phase.calls) {
-            let rate = rates[from] * call.count;
-            rates[call.entry] += rate;
-            awaited[call.entry] += if call.synchronous { rate } else { 0.0 };
-        }
-        for &(to, chance) in &entries[from].forwards {
-            let rate = awaited[from] * chance;
-            rates[to] += rate;
-            awaited[to] += rate;
-        }
-    }
+    let rates = rates(entries, entries.iter().map(|entry| entry.arrival_rate).collect());
     let mut answer = vec![0.0; entries.len()];
     let mut threads = vec![0.0; network.tasks.len()];
     let mut cores = vec![0.0; network.processors.len()];
@@ -60,6 +47,24 @@ pub(super) fn check(network: &LayeredNetwork) -> Result<(), SimError> {
     Ok(())
 }
 
+/// Per entry: the rate of its requests, given the `rates` of those that no other entry sends.
+pub(super) fn rates(entries: &[Entry], mut rates: Vec<f64>) -> Vec<f64> {
+    let mut awaited = vec![0.0; entries.len()];
+    for from in callers_first(entries) {
+        for call in entries[from].phases.iter().flat_map(|phase| &phase.calls) {
+            let rate = rates[from] * call.count;
+            rates[call.entry] += rate;
+            awaited[call.entry] += if call.synchronous { rate } else { 0.0 };
+        }
+        for &(to, chance) in &entries[from].forwards {
+            let rate = awaited[from] * chance;
+            rates[to] += rate;
+            awaited[to] += rate;
+        }
+    }
+    rates
+}
+
 fn exceeded(servers: Servers, load: f64) -> Option<u32> {
     match servers {
         Servers::Finite(count) if load >= f64::from(count) * (1.0 - 1e-12) => Some(count),
@@ -67,7 +72,7 @@ fn exceeded(servers: Servers, load: f64) -> Option<u32> {
     }
 }
 
-fn callers_first(entries: &[Entry]) -> Vec<usize> {
+pub(super) fn callers_first(entries: &[Entry]) -> Vec<usize> {
     let targets = |from: usize| {
         let calls = entries[from].phases.iter().flat_map(|phase| &phase.calls);
         calls.map(|call| call.entry).chain(entries[from].forwards.iter().map(|forward| forward.0))

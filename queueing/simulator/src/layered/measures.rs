@@ -41,7 +41,7 @@ pub(super) struct Tally {
 }
 
 #[derive(Clone, Copy)]
-enum Place {
+pub(super) enum Place {
     Task,
     Processor,
     System,
@@ -57,6 +57,8 @@ struct Group {
 #[derive(Default)]
 pub(super) struct Measures {
     pub labels: Vec<Label>,
+    /// The entries of each task, then of each processor.
+    pub entries_at: Vec<Vec<usize>>,
     groups: Vec<Group>,
     /// Per label.
     group_of: Vec<usize>,
@@ -83,7 +85,15 @@ impl Measures {
         if !references.is_empty() {
             measures.add(Place::System, None, 1.0, &references);
         }
-        measures
+        Self { entries_at, ..measures }
+    }
+
+    /// Each label with its place, the servers there, and the entries that it is over.
+    pub fn places(&self) -> impl Iterator<Item = (Label, Place, f64, &[usize])> {
+        self.labels.iter().zip(&self.group_of).map(|(&label, &group)| {
+            let Group { place, servers, ref entries } = self.groups[group];
+            (label, place, servers, &entries[..])
+        })
     }
 
     /// Lists the measures of each of `entries`, and of all together.
@@ -104,8 +114,7 @@ impl Measures {
 
     /// Writes a ratio for each label, from the entries' tallies over `elapsed` time.
     pub fn write(&self, tallies: &[Tally], elapsed: f64, ratios: &mut [Ratio]) {
-        for ((label, &group), ratio) in self.labels.iter().zip(&self.group_of).zip(ratios) {
-            let Group { place, servers, ref entries } = self.groups[group];
+        for ((label, place, servers, entries), ratio) in self.places().zip(ratios) {
             let share = |tally: &Tally| match (label.kind, place) {
                 (Throughput, _) => tally.finished,
                 (Utilization, Place::Task) => tally.thread_time,

@@ -12,6 +12,7 @@ mod plan;
 mod request;
 #[cfg(test)]
 mod tests;
+mod unseen;
 mod watch;
 
 use std::collections::VecDeque;
@@ -23,6 +24,7 @@ use self::host::Host;
 use self::measures::{Measures, Tally};
 use self::plan::EntryPlan;
 use self::request::Request;
+use self::unseen::Spectrum;
 use self::watch::Watch;
 use crate::SimError;
 use crate::calendar::Calendar;
@@ -31,6 +33,7 @@ use crate::level::Level;
 use crate::process::{Label, Process, Ratio};
 use crate::random::{Stream, Streams};
 use crate::sharing::SharedServer;
+use crate::unseen::{Unseen, Window};
 
 const MAX_CUSTOMERS: usize = 5_000_000;
 /// More steps than this at one instant, beyond those that start the customers, are a loop without end.
@@ -77,7 +80,10 @@ pub(crate) struct LayeredProcess<'a> {
     /// Per entry. Slices in service are integrated over their processor's work clock.
     busy_threads: Vec<Level>,
     in_service: Vec<Level>,
+    /// Of this slice of the run, and of those before.
     tallies: Vec<Tally>,
+    totals: Vec<Tally>,
+    spectra: Vec<Spectrum>,
     measures: Measures,
     watch: Watch,
 }
@@ -139,10 +145,14 @@ impl<'a> LayeredProcess<'a> {
             busy_threads: vec![Level::default(); entries.len()],
             in_service: vec![Level::default(); entries.len()],
             tallies: vec![Tally::default(); entries.len()],
+            totals: vec![Tally::default(); entries.len()],
+            spectra: Vec::new(),
             measures: Measures::new(network),
             watch,
             plans,
         };
+        process.spectra = process.find_spectra();
+        process.watch.longest = process.longest_time();
         process.pauses.set_rate(1.0);
         (0..process.sources.len()).for_each(|source| process.schedule_arrival(source));
         for (index, entry) in entries.iter().enumerate() {
@@ -190,6 +200,10 @@ impl Process for LayeredProcess<'_> {
         self.watch.trends.is_growing()
     }
 
+    fn unseen(&self, window: Window) -> Unseen {
+        self.survey(window)
+    }
+
     fn run_slice(&mut self, events: u64, ratios: &mut [Ratio]) -> Result<u64, SimError> {
         let end = self.watch.events + events;
         self.earlier = -self.now;
@@ -221,6 +235,8 @@ impl Process for LayeredProcess<'_> {
             host.advance(self.now);
             tally.core_time = self.in_service[entry].take(host.work_clock);
             tally.thread_time = self.busy_threads[entry].take(self.now);
+            self.totals[entry].finished += tally.finished;
+            self.totals[entry].times.add(&tally.times);
         }
         self.measures.write(&self.tallies, self.now + self.earlier, ratios);
         self.tallies.fill(Tally::default());

@@ -22,7 +22,8 @@ impl EntryPlan {
     pub fn new(entry: &Entry, processor: usize, unit: Unit) -> Result<Self, SimError> {
         let chances = || entry.forwards.iter().map(|forward| forward.1);
         let answered = (1.0 - chances().sum::<f64>()).max(0.0);
-        let phases = entry.phases.iter().map(|phase| PhasePlan::new(phase, unit)).collect::<Result<_, _>>();
+        let phases =
+            entry.phases.iter().map(|phase| PhasePlan::new(phase, unit)).collect::<Result<_, _>>();
         Ok(Self {
             task: entry.task,
             processor,

@@ -106,11 +106,12 @@ fn a_second_phase_delays_only_the_next_request() {
 }
 
 #[test]
-fn an_answered_caller_gets_a_shared_processor_before_the_second_phase() {
-    // So the caller's last slice of 1 is under way when the second phase of 3 joins the queue.
+fn an_answered_caller_and_the_second_phase_are_as_likely_to_get_a_shared_processor() {
+    // Half of the time the caller's last slice of 1 waits for the second phase of 3, and otherwise that
+    // waits for the slice.
     let mut network = closed(1, 1e6, &[&[2.0], &[0.0, 3.0]]);
     network.tasks[1].processor = 0;
-    expect(&network, &[(ResponseTime, None, 2.0), (ServiceTime, Some(1), 4.0)]);
+    expect(&network, &[(ResponseTime, None, 3.5), (ServiceTime, Some(1), 3.5)]);
 }
 
 #[test]
@@ -186,11 +187,51 @@ fn a_cycle_waits_for_all_but_its_demands_and_pauses() {
 }
 
 #[test]
+fn times_that_are_far_apart_are_all_measured() {
+    let exact =
+        [(Throughput, None, 1e-20), (ResponseTime, None, 1.0), (Utilization, Some(3), 1e-20)];
+    expect(&closed(1, 1e20, &[&[0.0], &[1.0]]), &exact);
+    let exact = [(ResponseTime, None, 1000.0), (Utilization, Some(2), 3e-6 / 11_000.0)];
+    let mut network = closed(3, 1e4, &[&[1e-6], &[1000.0]]);
+    (network.tasks[1].threads, network.processors[1].servers) = (Infinite, Infinite);
+    expect(&network, &exact);
+}
+
+#[test]
+fn a_rare_call_is_waited_for() {
+    // One cycle in 50,000 calls an entry that takes 20,000 times as long.
+    let mut network = closed(1, 0.0, &[&[1.0], &[2e4]]);
+    let phase = &mut network.entries[0].phases[0];
+    (phase.calls[0].count, phase.deterministic) = (2e-5, false);
+    let deciding = vec![(ResponseTime, None)];
+    for seed in 0..4 {
+        let settings =
+            Settings { seed, precision: 0.15, deciding: deciding.clone(), ..Settings::default() };
+        let measures = simulate_layered(&network, &settings, &|_| ()).unwrap().measures;
+        let cycle = measures.iter().find(|m| (m.kind, m.station) == (ResponseTime, None)).unwrap();
+        assert!((cycle.value - 1.4).abs() < 1.5 * cycle.half_width.unwrap(), "{cycle:?}");
+    }
+}
+
+#[test]
+fn a_rare_long_request_widens_the_wait_of_the_others() {
+    // The second entry shares the first's task, and makes 99% of its second moment.
+    let mut network = open(200.0, &[&[0.001], &[10.0]]);
+    (network.entries[1].task, network.entries[1].arrival_rate) = (0, 0.0002);
+    network.tasks.pop();
+    let settings = Settings { max_samples: Some(200_000), ..Settings::default() };
+    let estimates = simulate_layered(&network, &settings, &|_| ()).unwrap();
+    let wait = estimates.measures.iter().find(|m| (m.kind, m.station) == (WaitingTime, Some(0)));
+    let wait = wait.unwrap();
+    assert!(estimates.shortfall.is_some() && estimates.warnings[0].contains("`e1` is rare"));
+    assert!((wait.value - 0.025_313).abs() < 1.1 * wait.half_width.unwrap(), "{wait:?}");
+}
+
+#[test]
 fn what_cannot_be_run_is_refused() {
     let cases = [
         (closed(1, 0.0, &[&[0.0], &[0.0]]), "without any time"),
         (closed(u32::MAX, 1.0, &[&[0.0], &[1.0]]), "4294967295 customers"),
-        (closed(1, 1e20, &[&[0.0], &[1.0]]), "too far apart"),
         (tasks(&[&[1.0]]), "nothing happens"),
     ];
     for (network, cause) in cases {

@@ -5,7 +5,7 @@ use super::host::Host;
 use super::plan::EntryPlan;
 use crate::SimError;
 use crate::clock::check_resolution;
-use crate::trend::Trends;
+use crate::trend::{Trends, outlasts};
 
 /// How many requests there may be that no customer waits for, and how many of the others.
 const MAX_OPEN_REQUESTS: usize = 2_000_000;
@@ -17,6 +17,8 @@ pub(super) struct Watch {
     population: usize,
     /// The shortest mean slice or pause of a phase, and its entry.
     pub finest: Option<(f64, usize)>,
+    /// The longest time for which a stable queue may grow.
+    pub longest: f64,
     /// Of the tasks, then the processors.
     pub trends: Trends,
 }
@@ -33,6 +35,7 @@ impl Watch {
             events: 0,
             population,
             finest: means.min_by(|a, b| a.0.total_cmp(&b.0)),
+            longest: 0.0,
             trends: Trends::new(tasks + processors, population),
         }
     }
@@ -65,6 +68,8 @@ impl LayeredProcess<'_> {
         let mut trends = std::mem::take(&mut self.watch.trends);
         let overloaded = trends.note(self.watch.events, |place| self.backlog(place));
         self.watch.trends = trends;
+        let overloaded =
+            overloaded.filter(|_| outlasts(self.origin.passed + self.now, self.watch.longest));
         overloaded.map_or(Ok(()), |place| Err(self.overloaded(place)))
     }
 

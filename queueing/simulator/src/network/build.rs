@@ -5,10 +5,11 @@ use std::collections::VecDeque;
 use qnlab_model::routed::{Distribution, Node, NodeKind, RoutedNetwork, Routing, WhenFull};
 
 use super::fork::Splitter;
+use super::hazards::Starvation;
 use super::pool::Pool;
 use super::reach::Reach;
 use super::region::Gate;
-use super::routing::Route;
+use super::routing::{self, Route};
 use super::state::{Arena, State, SystemTally, Tally};
 use super::station::Station;
 use super::travel::Step;
@@ -76,14 +77,19 @@ fn checked_population(network: &RoutedNetwork) -> Result<usize, SimError> {
     Ok(population as usize)
 }
 
-fn sources(network: &RoutedNetwork, unit: Unit, streams: &mut Streams) -> Result<Vec<Source>, SimError> {
+fn sources(
+    network: &RoutedNetwork,
+    unit: Unit,
+    streams: &mut Streams,
+) -> Result<Vec<Source>, SimError> {
     let mut sources = Vec::new();
     for (node, description) in network.nodes.iter().enumerate() {
         let NodeKind::Source(times) = &description.kind else { continue };
         for (class, time) in times.iter().enumerate() {
-            if let Some(distribution) = time.clone() {
-                let (sampler, stream) = (Sampler::new(&distribution)?.on_clock(unit), streams.stream());
-                sources.push(Source { node, class, distribution, sampler, stream });
+            if let Some(time) = time {
+                let (sampler, stream) = (Sampler::new(time)?.on_clock(unit), streams.stream());
+                let (mean, is_random) = (time.mean() * unit.scale, constants(time).is_empty());
+                sources.push(Source { node, class, mean, is_random, sampler, stream });
             }
         }
     }
@@ -148,6 +154,9 @@ impl NetworkProcess {
         }
         let names = nodes.iter().map(|node| &node.name).chain(regions.iter().map(|r| &r.name));
 
+        let forks = (0..nodes.len()).filter(|&node| matches!(sites[node], Site::Fork(_))).collect();
+        let alternatives = routing::alternatives(&routes, nodes.len());
+
         let mut process = Self {
             state: State {
                 now: 0.0,
@@ -175,9 +184,15 @@ impl NetworkProcess {
             branches: Vec::new(),
             may_block,
             may_deadlock: !regions.is_empty() || nodes.iter().any(keeps_waiting),
+            drops_anywhere: false,
             started: false,
             last_drop: None,
             watch: Watch::new(population, places, finest),
+            forks,
+            alternatives,
+            certain_rates: Vec::new(),
+            starvation: Starvation::default(),
+            warnings: Vec::new(),
             names: names.cloned().collect(),
             class_names: network.classes.iter().map(|class| class.name.clone()).collect(),
             chains: Vec::new(),
@@ -185,6 +200,7 @@ impl NetworkProcess {
             labels: Vec::new(),
             reported: Vec::new(),
         };
+        process.certain_rates = process.find_certain_rates();
         process.check_load(network)?;
         process.start(network)?;
         Ok(process)
@@ -204,10 +220,13 @@ impl NetworkProcess {
                 fork.joins[class] = joins.first().copied();
             }
         }
+        self.check_means(&reach)?;
+        self.drops_anywhere = reach.arrives.iter().any(|&(node, class)| self.may_drop(node, class));
+        self.watch.longest = self.longest_time();
         self.labels = self.list_labels(network, &reach);
         self.reported = vec![Ratio::default(); self.labels.len()];
-        self.chains = reach.chains;
-        self.ends = reach.ends.into_iter().collect();
+        self.chains.clone_from(&reach.chains);
+        self.ends = reach.ends.iter().copied().collect();
 
         // The classes take turns, since first come, first served would keep them in convoys for long.
         while !closed.is_empty() {
@@ -219,6 +238,7 @@ impl NetworkProcess {
             closed.retain(|start| start.2 > 0);
         }
         self.started = true;
+        self.find_hazards(&reach);
         let first = self.timers.len() - self.sources.len();
         for (timer, source) in (first..).zip(&mut self.sources) {
             self.state.calendar.set(timer, source.sampler.draw(&mut source.stream).abs());

@@ -58,6 +58,16 @@ impl Splitter {
         })
     }
 
+    /// Each number of tasks that a job of `class` may send to `node`, with its chance if it sends any.
+    pub fn batches(&self, class: usize, node: usize) -> impl Iterator<Item = (f64, f64)> {
+        let branches = self.plans[class].branches.iter().filter(move |it| it.0.node == node);
+        branches.flat_map(|(branch, counts)| {
+            counts
+                .chances()
+                .map(|(at, chance)| (tasks_of(branch, at).into(), branch.probability * chance))
+        })
+    }
+
     /// Draws the branches that a job takes, each with its number of tasks.
     fn draw(&self, class: usize, stream: &mut Stream, taken: &mut Vec<(usize, u32)>) {
         let Plan { branches, combination } = &self.plans[class];

@@ -21,7 +21,7 @@ pub(super) struct Line {
     order: Order,
     pub preemptive: bool,
     /// Per class: its queue. The most urgent is 0.
-    ranks: Vec<usize>,
+    pub ranks: Vec<usize>,
     queues: Vec<VecDeque<Id>>,
 }
 
@@ -46,6 +46,11 @@ impl Line {
         let rank = |class| levels.partition_point(|&level| level < urgency(class));
         let ranks = classes.iter().map(rank).collect();
         Ok(Some(Self { order, preemptive, ranks, queues: vec![VecDeque::new(); levels.len()] }))
+    }
+
+    /// Whether the latest job always takes a server at once.
+    pub fn serves_newcomers(&self) -> bool {
+        self.preemptive && self.order == Order::Last
     }
 
     pub fn jobs(&self) -> impl Iterator<Item = Id> {

@@ -1,17 +1,15 @@
 //! Overload that the traffic equations prove, before any event is run.
 //!
-//! The rate into a node is the sum of the rates out of the others, each times its routing probability.
 //! Flow that passes a possible drop, a join or a choice by the network's state is left out, so the loads are
 //! lower bounds. What they miss shows as growth during the run.
 
 use qnlab_model::Servers;
 use qnlab_model::routed::{Distribution, NodeKind, RoutedNetwork};
 
+use super::reach::Reach;
 use super::{NetworkProcess, Site};
 use crate::{SimError, random::constants};
 
-/// Bounds the work on flows that circle many times.
-const MAX_STEPS: usize = 2_000_000;
 const ROUNDING: f64 = 1e-12;
 
 fn is_random(time: &Distribution) -> bool {
@@ -21,8 +19,8 @@ fn is_random(time: &Distribution) -> bool {
 impl NetworkProcess {
     pub(super) fn check_load(&self, network: &RoutedNetwork) -> Result<(), SimError> {
         let classes = self.state.classes;
-        let rates = self.open_rates();
-        let random_arrivals = self.sources.iter().all(|source| is_random(&source.distribution));
+        let rates = &self.certain_rates;
+        let random_arrivals = self.sources.iter().all(|source| source.is_random);
         for (node, description) in network.nodes.iter().enumerate() {
             let NodeKind::Station(service) = &description.kind else { continue };
             let most = match (service.speeds.last(), service.servers) {
@@ -44,7 +42,7 @@ impl NetworkProcess {
                 }
             }
             // Only clockwork can keep up with a load of exactly 1.
-            let load = work / most;
+            let load = work * self.state.unit.scale / most;
             if load > if random { 1.0 - ROUNDING } else { 1.0 + ROUNDING } {
                 return Err(SimError::Unstable(format!(
                     "`{}` is overloaded: open classes load it to at least {:.1}% of what it can serve",
@@ -56,45 +54,19 @@ impl NetworkProcess {
         Ok(())
     }
 
-    /// By node, then class: a lower bound on the rate at which jobs are taken in.
-    fn open_rates(&self) -> Vec<f64> {
-        let classes = self.state.classes;
-        let (mut rates, mut fresh) = (vec![0.0; self.routes.len()], vec![0.0; self.routes.len()]);
-        for source in &self.sources {
-            fresh[source.node * classes + source.class] = 1.0 / source.distribution.mean();
-        }
-        let mut steps = 0;
-        while steps < MAX_STEPS && fresh.iter().any(|&rate| rate > 0.0) {
-            steps += fresh.len();
-            for at in 0..fresh.len() {
-                let (node, class) = (at / classes, at % classes);
-                let rate = std::mem::take(&mut fresh[at]);
-                let gate = self.region_of[node].map(|region| &self.regions[region]);
-                if rate <= rates[at] * f64::EPSILON || gate.is_some_and(|g| g.may_drop(class)) {
-                    continue;
-                }
-                let mut route = |class: usize, rate: f64| {
-                    let route = &self.routes[node * classes + class];
-                    let total: f64 = route.targets.iter().map(|target| target.weight).sum();
-                    steps += route.targets.len();
-                    for target in route.targets.iter().filter(|_| route.follows_weights()) {
-                        fresh[target.node * classes + target.class] += rate * target.weight / total;
-                    }
-                };
-                match &self.sites[node] {
-                    Site::Station(station) if station.may_drop(class) => continue,
-                    Site::Station(_) | Site::Router => route(class, rate),
-                    Site::ClassSwitch(rows) => {
-                        rows[class].chances().for_each(|(next, chance)| route(next, rate * chance));
-                    }
-                    Site::Fork(fork) => fork
-                        .mean_tasks(class)
-                        .for_each(|(next, tasks)| fresh[next * classes + class] += rate * tasks),
-                    Site::Join(_) | Site::Sink => {}
-                }
-                rates[at] += rate;
-            }
-        }
-        rates
+    /// Refuses a time without a mean: whatever waits for it never gets on, in the long run.
+    pub(super) fn check_means(&self, reach: &Reach) -> Result<(), SimError> {
+        let gaps = self.sources.iter().map(|source| (source.node, source.class, &source.sampler));
+        let services = reach.arrives.iter().filter_map(|&(node, class)| match &self.sites[node] {
+            Site::Station(station) => Some((node, class, station.times(class)?.0)),
+            _ => None,
+        });
+        let endless = gaps.chain(services).find(|(.., sampler)| sampler.tail_index() <= 1.0);
+        endless.map_or(Ok(()), |(node, class, _)| {
+            Err(SimError::Unstable(format!(
+                "the times of `{}` at `{}` have no finite mean, since their Pareto shape is at most 1",
+                self.class_names[class], self.names[node]
+            )))
+        })
     }
 }

@@ -64,7 +64,9 @@ impl NetworkProcess {
         if class.is_some_and(|class| self.ends.iter().any(|&end| end != class && related(end))) {
             return 0.0;
         }
-        let tallies = self.state.system.iter().enumerate().filter(|&(other, _)| related(other));
+        let counts =
+            |other: usize| related(other) && (class.is_some() || !self.starvation.starves[other]);
+        let tallies = self.state.system.iter().enumerate().filter(|&(other, _)| counts(other));
         tallies.map(|(_, t)| t.present.area(self.state.now) - t.response - t.lost_time).sum()
     }
 
@@ -77,7 +79,11 @@ impl NetworkProcess {
     /// The measure's ratio over the whole run so far.
     pub(super) fn total(&self, Label { kind, station, class }: Label) -> Ratio {
         let (state, now, elapsed) = (&self.state, self.state.now, self.state.elapsed());
-        let classes = class.map_or(0..state.classes, |class| class..class + 1);
+        // Times over all classes are weighted by throughput, and a class that starves has none.
+        let is_time = matches!(kind, ResponseTime | WaitingTime | ResidenceTime);
+        let counts =
+            move |&other: &usize| class.is_some() || !is_time || !self.starvation.starves[other];
+        let classes = class.map_or(0..state.classes, |class| class..class + 1).filter(counts);
         let sum = |part: &dyn Fn(usize) -> f64| classes.clone().map(part).sum::<f64>();
         let Some(place) = station else {
             let system = &state.system;
@@ -102,7 +108,9 @@ impl NetworkProcess {
         let area = sum(&|class| tallies[class].present.area(now));
         let departures = sum(&|class| tallies[class].departures as f64);
         let (numerator, denominator) = match (kind, self.sites.get(place)) {
-            (Throughput, Some(Site::Join(_))) => (sum(&|class| tallies[class].joined as f64), elapsed),
+            (Throughput, Some(Site::Join(_))) => {
+                (sum(&|class| tallies[class].joined as f64), elapsed)
+            }
             (Throughput, _) => (departures, elapsed),
             (QueueLength, _) => (area, elapsed),
             (ResponseTime, _) => (area, departures),

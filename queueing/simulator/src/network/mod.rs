@@ -7,26 +7,31 @@
 mod build;
 mod deadlock;
 mod fork;
+mod hazards;
 mod lane;
 mod line;
 mod load;
 mod measures;
 mod pool;
+mod rates;
 mod reach;
 mod region;
 mod routing;
+mod stalls;
 mod state;
 mod station;
 #[cfg(test)]
 mod tests;
 mod travel;
+mod unseen;
 mod watch;
 
 use std::collections::VecDeque;
 
-use qnlab_model::routed::{Distribution, Join};
+use qnlab_model::routed::Join;
 
 use self::fork::{Family, Splitter};
+use self::hazards::Starvation;
 use self::pool::Pool;
 use self::region::{Gate, Pass};
 use self::routing::Route;
@@ -38,6 +43,7 @@ use crate::SimError;
 use crate::clock::Unit;
 use crate::process::{Label, Process, Ratio};
 use crate::random::{Choice, Sampler, Stream};
+use crate::unseen::{Unseen, Window};
 
 /// What a timer of the calendar stands for.
 #[derive(Clone, Copy)]
@@ -77,7 +83,9 @@ impl Site {
 struct Source {
     node: usize,
     class: usize,
-    distribution: Distribution,
+    /// The mean time between them, and whether that is left to chance.
+    mean: f64,
+    is_random: bool,
     sampler: Sampler,
     stream: Stream,
 }
@@ -107,10 +115,20 @@ pub(crate) struct NetworkProcess {
 
     may_block: bool,
     may_deadlock: bool,
+    drops_anywhere: bool,
     /// Until the closed jobs are placed, none is dropped: it waits for room instead.
     started: bool,
     last_drop: Option<usize>,
     watch: Watch,
+
+    /// The nodes that are forks.
+    forks: Vec<usize>,
+    /// Per node: among how many a job may choose it for having the shortest queue.
+    alternatives: Vec<f64>,
+    /// By node, then class: the rate of the open jobs that nothing can keep away.
+    certain_rates: Vec<f64>,
+    starvation: Starvation,
+    warnings: Vec<String>,
 
     /// Of the nodes, then the regions.
     names: Vec<String>,
@@ -196,7 +214,15 @@ impl Process for NetworkProcess {
     }
 
     fn is_growing(&self) -> bool {
-        self.watch.trends.is_growing()
+        self.watch.trends.is_growing() || self.is_starving_yet()
+    }
+
+    fn unseen(&self, window: Window) -> Unseen {
+        self.survey(window)
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.warnings.clone()
     }
 
     fn run_slice(&mut self, events: u64, ratios: &mut [Ratio]) -> Result<u64, SimError> {

@@ -14,7 +14,7 @@ pub(super) struct Crowd {
 
 pub(super) struct Pool {
     timer: usize,
-    mean: f64,
+    pub mean: f64,
     pub jobs: Vec<Id>,
 }
 

@@ -21,6 +21,8 @@ pub(super) struct Pass {
 }
 
 pub(super) struct Gate {
+    /// The most jobs that it can hold.
+    pub capacity: f64,
     room: u64,
     pub class_room: Vec<u64>,
     drops: Vec<bool>,
@@ -35,7 +37,10 @@ impl Gate {
         let priorities = classes.iter().map(|class| class.priority).collect();
         let classes = classes.len();
         let limit = |class| region.class_capacity.get(class).copied().flatten().unwrap_or(u64::MAX);
+        let of_classes = (0..classes).map(limit).fold(0, u64::saturating_add);
+        let capacity = region.capacity.unwrap_or(u64::MAX).min(of_classes);
         Self {
+            capacity: if capacity == u64::MAX { f64::INFINITY } else { capacity as f64 },
             room: region.capacity.unwrap_or(u64::MAX),
             class_room: (0..classes).map(limit).collect(),
             drops: (0..classes).map(|class| region.drops.get(class) == Some(&true)).collect(),

@@ -67,7 +67,38 @@ impl Route {
     }
 }
 
+/// Per node: the most nodes, itself among them, of which a job chooses the one with the fewest jobs.
+pub(super) fn alternatives(routes: &[Route], nodes: usize) -> Vec<f64> {
+    let mut most = vec![1.0; nodes];
+    for route in routes.iter().filter(|route| matches!(route.rule, Rule::Least(Cost::Jobs))) {
+        for target in &route.targets {
+            most[target.node] = f64::max(most[target.node], route.targets.len() as f64);
+        }
+    }
+    most
+}
+
 impl NetworkProcess {
+    /// The nodes and classes in which a job that came to `node` as `class`, or a task of it, may arrive next.
+    pub(super) fn next_steps(
+        &self,
+        node: usize,
+        class: usize,
+    ) -> impl Iterator<Item = (usize, usize)> {
+        let routed = |class: usize| {
+            let targets = &self.routes[node * self.state.classes + class].targets;
+            targets.iter().map(|target| (target.node, target.class))
+        };
+        let steps: Vec<_> = match &self.sites[node] {
+            Site::ClassSwitch(rows) => {
+                rows[class].chances().flat_map(|(next, _)| routed(next)).collect()
+            }
+            Site::Fork(fork) => fork.mean_tasks(class).map(|(next, _)| (next, class)).collect(),
+            _ => routed(class).collect(),
+        };
+        steps.into_iter()
+    }
+
     /// Where a job of `class` goes from `node`, if it has anywhere to go.
     #[inline]
     pub(super) fn choose(&mut self, node: usize, class: usize) -> Option<Target> {

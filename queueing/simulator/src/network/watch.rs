@@ -3,7 +3,7 @@
 use super::{NetworkProcess, Site};
 use crate::SimError;
 use crate::clock::check_resolution;
-use crate::trend::Trends;
+use crate::trend::{Trends, outlasts};
 
 /// How many jobs and tasks there may be beyond the closed population.
 const MAX_OPEN_JOBS: usize = 2_000_000;
@@ -14,6 +14,8 @@ pub(super) struct Watch {
     population: usize,
     /// The shortest mean time, and its node.
     finest: Option<(f64, usize)>,
+    /// The longest time for which a stable queue may grow.
+    pub longest: f64,
     pub events: u64,
     /// The count of events at the last check, and at the next.
     checked: u64,
@@ -66,7 +68,20 @@ impl NetworkProcess {
         let mut trends = std::mem::take(&mut self.watch.trends);
         let overloaded = trends.note(events, |place| self.backlog(place));
         self.watch.trends = trends;
+        let overloaded = overloaded.filter(|_| self.has_seen_it_all());
         overloaded.map_or(Ok(()), |place| Err(self.overloaded(place)))
+    }
+
+    /// Whether the run is too long for a growing queue to be the work of one long time, or of a trace's
+    /// busy part.
+    fn has_seen_it_all(&self) -> bool {
+        let services = self.stations().flat_map(|(_, station)| {
+            (0..self.state.classes).filter_map(|class| Some(station.times(class)?.0))
+        });
+        let samplers = self.sources.iter().map(|source| &source.sampler).chain(services);
+        let mut traces = samplers.filter_map(|sampler| sampler.played());
+        outlasts(self.state.elapsed(), self.watch.longest)
+            && traces.all(|(drawn, length)| drawn == 0 || drawn >= 2 * length)
     }
 
     /// Makes the present the time 0, so that the clock can still measure the shortest times.
@@ -110,7 +125,10 @@ impl NetworkProcess {
             return deadlock;
         }
         match (0..self.names.len()).max_by_key(|&place| self.backlog(place)) {
-            Some(place) if self.backlog(place) > self.watch.population + MAX_OPEN_JOBS / 20 => {
+            Some(place)
+                if self.backlog(place) > self.watch.population + MAX_OPEN_JOBS / 20
+                    && self.has_seen_it_all() =>
+            {
                 self.overloaded(place)
             }
             _ => SimError::Unsupported(format!(

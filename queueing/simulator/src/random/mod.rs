@@ -3,6 +3,7 @@
 //! The generator is xoshiro256++. Every transcendental function comes from `libm`, which is why the
 //! samplers are not those of `rand_distr`: it takes the platform's once any crate enables `num-traits/std`.
 
+mod modes;
 mod sampler;
 #[cfg(test)]
 mod tests;
@@ -11,6 +12,7 @@ mod ziggurat;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+pub(crate) use modes::Mode;
 pub(crate) use sampler::{Sampler, constants};
 use ziggurat::Ziggurat;
 

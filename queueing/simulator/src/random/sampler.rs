@@ -31,7 +31,7 @@ pub(crate) enum Sampler {
     Lognormal { mu: f64, sigma: f64 },
     Weibull { shape: f64, scale: f64 },
     Pareto { shape: f64, scale: f64 },
-    Trace { times: Arc<[f64]>, next: usize },
+    Trace { times: Arc<[f64]>, mean: f64, drawn: usize },
 }
 
 impl Sampler {
@@ -60,7 +60,9 @@ impl Sampler {
             Distribution::Lognormal { mu, sigma } => Self::Lognormal { mu, sigma },
             Distribution::Weibull { shape, scale } => Self::Weibull { shape, scale },
             Distribution::Pareto { shape, scale } => Self::Pareto { shape, scale },
-            Distribution::Trace { ref times, .. } => Self::Trace { times: times.clone(), next: 0 },
+            Distribution::Trace { ref times, .. } => {
+                Self::Trace { times: times.clone(), mean: distribution.mean(), drawn: 0 }
+            }
             ref other => return Err(SimError::Unsupported(format!("cannot draw from {other:?}"))),
         })
     }
@@ -72,7 +74,8 @@ impl Sampler {
             Self::Constant(value)
             | Self::Uniform { min: value, width: 0.0 }
             | Self::Normal { mean: value, deviation: 0.0 } => *value = unit.constant(*value),
-            Self::Trace { times, .. } => {
+            Self::Trace { times, mean, .. } => {
+                stretch(mean);
                 *times = times.iter().map(|&time| unit.constant(time)).collect();
             }
             Self::Exponential { mean: scale }
@@ -127,10 +130,9 @@ impl Sampler {
             Self::Lognormal { mu, sigma } => libm::exp(mu + sigma * stream.normal()),
             Self::Weibull { shape, scale } => scale * libm::pow(stream.exponential(), 1.0 / shape),
             Self::Pareto { shape, scale } => scale * libm::exp(stream.exponential() / shape),
-            Self::Trace { ref times, ref mut next } => {
-                let time = times[*next];
-                *next = (*next + 1) % times.len();
-                time
+            Self::Trace { ref times, ref mut drawn, .. } => {
+                *drawn += 1;
+                times[(*drawn - 1) % times.len()]
             }
         }
     }

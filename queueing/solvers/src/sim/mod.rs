@@ -102,9 +102,15 @@ fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution
     };
     let percent = (settings.confidence * 1e8).round() / 1e6;
     solution.note = format!("{} samples, {percent}% intervals", estimates.samples);
-    let Some(shortfall) = estimates.shortfall else { return Ok(solution) };
+    let warnings = estimates.warnings.iter().map(|warning| format!("; {warning}"));
+    let warnings: String = warnings.collect();
+    let Some(shortfall) = estimates.shortfall else {
+        solution.note += &warnings;
+        return Ok(solution);
+    };
     let limit = limit_name(&estimates, settings.max_time == options.duration(&MAX_TIME));
-    let message = format!("stopped by {limit} ({}): {}", solution.note, describe(shortfall, model));
+    let ending = limit.map_or("stopped".into(), |limit| format!("stopped by {limit}"));
+    let message = format!("{ending} ({}): {}{warnings}", solution.note, describe(shortfall, model));
     Err(SolveError {
         estimates: Some(Box::new(solution)),
         ..SolveError::new(Status::NotConverged, message)
@@ -163,12 +169,12 @@ fn admit(stations: f64, classes: usize, context: &Context) -> Result<(), SolveEr
     context.admit(Cost { seconds: 0.0, bytes: measures * BYTES_PER_MEASURE as f64 })
 }
 
-fn limit_name(estimates: &Estimates, time_is_the_option: bool) -> &'static str {
-    match estimates.limit {
-        Some(Limit::Time) if time_is_the_option => "max_time",
-        Some(Limit::Time) => "the time limit",
-        _ => "max_samples",
-    }
+fn limit_name(estimates: &Estimates, time_is_the_option: bool) -> Option<&'static str> {
+    estimates.limit.map(|limit| match limit {
+        Limit::Time if time_is_the_option => "max_time",
+        Limit::Time => "the time limit",
+        Limit::Samples => "max_samples",
+    })
 }
 
 fn describe(shortfall: Shortfall, model: &Model) -> String {
@@ -177,6 +183,7 @@ fn describe(shortfall: Shortfall, model: &Model) -> String {
         Shortfall::Transient => {
             return "the transient had not ended, so the estimates may be biased".into();
         }
+        Shortfall::Infinite => return "no run could estimate every deciding measure".into(),
         _ => return "the run is too short for its intervals to be trusted".into(),
     };
     let mut text = format!("the precision was not reached; {}", measure.kind);

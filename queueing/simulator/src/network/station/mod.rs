@@ -3,6 +3,8 @@
 //! Under every discipline the jobs in service are in a [`Lane`], so speeds need no special case.
 //! A blocked server is not busy: utilization counts only work.
 
+mod rules;
+
 use std::collections::VecDeque;
 
 use qnlab_model::Servers;
@@ -128,18 +130,6 @@ impl Station {
         self.present + self.promised >= self.capacity
     }
 
-    pub fn when_full(&self, class: usize) -> WhenFull {
-        self.when_full.get(class).copied().unwrap_or_default()
-    }
-
-    pub fn may_drop(&self, class: usize) -> bool {
-        self.capacity != u64::MAX && self.when_full(class) == WhenFull::Drop
-    }
-
-    pub fn is_delay(&self) -> bool {
-        self.servers == usize::MAX && self.speeds.is_empty()
-    }
-
     /// Whether some service will end here without help from any other node.
     pub fn is_working(&self) -> bool {
         self.held < self.servers && self.present + self.second_phases as u64 > self.held as u64
@@ -160,7 +150,7 @@ impl Station {
     }
 
     /// The server time that `class` has had so far.
-    fn busy_time(&self, class: usize, state: &State) -> f64 {
+    pub fn busy_time(&self, class: usize, state: &State) -> f64 {
         let (work, tally) = (&self.work[class], &state.tallies_at(self.node)[class]);
         if work.pool.is_some() {
             return tally.present.area(state.now);
@@ -171,8 +161,7 @@ impl Station {
 
     /// The integral so far of the utilization by `class`.
     pub fn utilization_area(&self, class: usize, state: &State) -> f64 {
-        let per_server = self.speeds.is_empty() && !self.is_delay();
-        self.busy_time(class, state) / if per_server { self.servers as f64 } else { 1.0 }
+        self.busy_time(class, state) / self.utilization_base()
     }
 
     /// The time that jobs of `class` have waited so far. Sharing a server is waiting for part of the time.

@@ -1,0 +1,179 @@
+//! The traffic equations: the rate into a node is the sum of the rates out of the others, each times its
+//! routing probability.
+
+use super::{NetworkProcess, Site};
+use crate::unseen::SEVERAL;
+
+/// Bounds the work on flows that circle many times.
+const MAX_STEPS: usize = 2_000_000;
+
+/// Rates by node, then class, and those of each class's cycles.
+pub(super) struct Rates {
+    pub arrivals: Vec<f64>,
+    pub cycles: Vec<f64>,
+}
+
+/// Flow that is being followed through the network.
+struct Traffic<'a> {
+    process: &'a NetworkProcess,
+    /// What has come to each node and class, and not yet gone on.
+    fresh: Vec<f64>,
+    steps: usize,
+    /// Whether to leave out flow that passes a possible drop, a join or a choice by the network's state.
+    only_certain: bool,
+    cycles: Vec<f64>,
+    /// Per class: whether its cycles' rate is given, so that flow ends where a cycle does.
+    is_given: Vec<bool>,
+}
+
+impl<'a> Traffic<'a> {
+    fn from_sources(process: &'a NetworkProcess, only_certain: bool) -> Self {
+        let classes = process.state.classes;
+        let mut fresh = vec![0.0; process.routes.len()];
+        for source in &process.sources {
+            fresh[source.node * classes + source.class] = 1.0 / source.mean;
+        }
+        let (cycles, is_given) = (vec![0.0; classes], vec![false; classes]);
+        Self { process, fresh, steps: 0, only_certain, cycles, is_given }
+    }
+
+    fn send(&mut self, from: usize, (node, class): (usize, usize), rate: f64) {
+        let process = self.process;
+        let entered = process.region_of[node].filter(|&at| process.region_of[from] != Some(at));
+        let admitted = entered.map_or(1.0, |at| process.admitted(process.sites.len() + at, class));
+        self.fresh[node * process.state.classes + class] += rate * admitted;
+    }
+
+    fn leave(&mut self, node: usize, class: usize, rate: f64) {
+        if self.process.references[class] == Some(node) {
+            if self.is_given[class] {
+                return;
+            }
+            self.cycles[class] += rate;
+        }
+        self.route(node, class, rate);
+    }
+
+    fn route(&mut self, node: usize, class: usize, rate: f64) {
+        let process = self.process;
+        let route = &process.routes[node * process.state.classes + class];
+        self.steps += route.targets.len();
+        // Once jobs have chosen by the state, what they have not chosen is not owed any.
+        let has_chosen = || route.targets.iter().any(|it| process.is_common(it.node, it.class));
+        if !route.follows_weights() && (self.only_certain || has_chosen()) {
+            return;
+        }
+        let total: f64 = route.targets.iter().map(|target| target.weight).sum();
+        for target in &route.targets {
+            self.send(node, (target.node, target.class), rate * target.weight / total);
+        }
+    }
+
+    /// Follows the flow until it has left, or come to where the run has measured it.
+    fn follow(mut self) -> Rates {
+        let (process, classes) = (self.process, self.process.state.classes);
+        let mut arrivals = vec![0.0; self.fresh.len()];
+        while self.steps < MAX_STEPS && self.fresh.iter().any(|&rate| rate > 0.0) {
+            self.steps += arrivals.len();
+            for (at, arrived) in arrivals.iter_mut().enumerate() {
+                let (node, class) = (at / classes, at % classes);
+                let rate = std::mem::take(&mut self.fresh[at]);
+                if rate <= *arrived * f64::EPSILON
+                    || process.is_common(node, class)
+                    || self.only_certain && process.may_drop(node, class)
+                {
+                    continue;
+                }
+                let rate = rate * process.admitted(node, class);
+                *arrived += rate;
+                match &process.sites[node] {
+                    Site::Station(_) | Site::Router => self.leave(node, class, rate),
+                    Site::ClassSwitch(rows) => {
+                        for (next, chance) in rows[class].chances() {
+                            self.leave(node, next, rate * chance);
+                        }
+                    }
+                    Site::Fork(_) if process.references[class] == Some(node) => {}
+                    Site::Fork(_) => self.split(node, class, rate),
+                    Site::Sink => self.cycles[class] += rate,
+                    Site::Join(_) => {}
+                }
+            }
+        }
+        Rates { arrivals, cycles: self.cycles }
+    }
+
+    fn split(&mut self, node: usize, class: usize, rate: f64) {
+        let Site::Fork(fork) = &self.process.sites[node] else { return };
+        for (next, tasks) in fork.mean_tasks(class) {
+            self.send(node, (next, class), rate * tasks);
+        }
+        if let Some(join) = fork.joins[class].filter(|_| !self.only_certain) {
+            self.leave(join, class, rate);
+        }
+    }
+}
+
+impl NetworkProcess {
+    /// Whether a job of `class` that comes to `node` may be lost there, or at its region's border.
+    pub(super) fn may_drop(&self, node: usize, class: usize) -> bool {
+        matches!(&self.sites[node], Site::Station(station) if station.may_drop(class))
+            || self.region_of[node].is_some_and(|region| self.regions[region].may_drop(class))
+    }
+
+    /// Whether the run has measured the flow of `class` through the station at `node`.
+    pub(super) fn is_common(&self, node: usize, class: usize) -> bool {
+        matches!(self.sites[node], Site::Station(_))
+            && self.state.tallies_at(node)[class].departures as f64 >= SEVERAL
+    }
+
+    /// The fraction of the arrivals so far that were not dropped.
+    fn admitted(&self, place: usize, class: usize) -> f64 {
+        let tally = &self.state.tallies_at(place)[class];
+        (tally.departures + 1) as f64 / (tally.departures + tally.drops + 1) as f64
+    }
+
+    /// By node, then class, before any event: a lower bound on the rate at which open jobs are taken in.
+    pub(super) fn find_certain_rates(&self) -> Vec<f64> {
+        Traffic::from_sources(self, true).follow().arrivals
+    }
+
+    /// The jobs of a closed class that are in the network or pause.
+    pub(super) fn closed_jobs(&self, class: usize) -> f64 {
+        let pausing = self.thinking[class].as_ref().map_or(0, |pool| pool.jobs.len());
+        let present =
+            self.references[class].map_or(0.0, |_| self.state.system[class].present.count);
+        present + pausing as f64
+    }
+
+    /// The rates that the run has yet to measure. Those that it has are 0 among the arrivals.
+    pub(super) fn expected_rates(&self) -> Rates {
+        let (classes, elapsed) = (self.state.classes, self.state.elapsed());
+        let mut traffic = Traffic::from_sources(self, false);
+        for class in (0..classes).filter(|&class| self.references[class].is_some()) {
+            let (cycles, jobs) = (self.state.system[class].cycles as f64, self.closed_jobs(class));
+            traffic.is_given[class] = cycles >= SEVERAL || jobs > 0.0;
+            traffic.cycles[class] = if cycles >= SEVERAL {
+                cycles / elapsed
+            } else if jobs > 0.0 && !self.starvation.starves[class] {
+                // A rate that gave so few events is unlikely to be above this.
+                let most = self.thinking[class].as_ref().map(|pool| jobs / pool.mean);
+                ((cycles + 3.0) / elapsed).min(most.unwrap_or(f64::INFINITY))
+            } else {
+                0.0
+            };
+        }
+        for (class, rate) in traffic.cycles.clone().into_iter().enumerate() {
+            if let Some(node) = self.references[class] {
+                traffic.route(node, class, rate);
+                traffic.split(node, class, rate);
+            }
+        }
+        for (at, tally) in self.state.tallies[..self.routes.len()].iter().enumerate() {
+            if self.is_common(at / classes, at % classes) {
+                traffic.leave(at / classes, at % classes, tally.departures as f64 / elapsed);
+            }
+        }
+        traffic.follow()
+    }
+}

@@ -1,0 +1,222 @@
+//! What a run has not yet seen, though the model says that it is there.
+//!
+//! An interval comes from the scatter of what happened, so it says nothing of an event that has not. Take a
+//! mode that adds m to some mean, and should have come n times in the run. If n is in the hundreds, the
+//! scatter shows it. If n is a few, all of m may be missing. In between, its share is known to within
+//! z m √(s / n), where z is the interval's quantile and s the mean square of one event's effect over its
+//! squared mean. Only modes that are long beside the usual time count, so an ordinary model has none.
+//!
+//! A long time L adds its own L to the job-time. If it holds the last server that the rest of the load needs,
+//! it also stalls the queue, and adds g L² / 2 while the queue grows at the rate g and has room. At one server
+//! that is the formula of Pollaczek and Khinchine. At several, the other long jobs in service are taken to be
+//! Poisson in number, as at a delay.
+
+use crate::random::{Mode, Sampler};
+
+/// A mode that should have come this often is in the scatter.
+const ENOUGH: f64 = 300.0;
+/// A mode is long if it is this many times the usual length.
+pub(crate) const LONG: f64 = 4.0;
+/// A rate is known well enough from this many events. Below that, the model's own is taken.
+pub(crate) const SEVERAL: f64 = 20.0;
+
+/// The part of a run from which the estimates come.
+#[derive(Clone, Copy)]
+pub(crate) struct Window {
+    /// Its fraction of the run.
+    pub share: f64,
+    /// How many standard errors a half-width is.
+    pub quantile: f64,
+}
+
+/// How far what has not been seen could move one measure: by the larger of the two.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Margin {
+    pub absolute: f64,
+    /// As a fraction of the measure.
+    pub relative: f64,
+}
+
+/// What a run lacks so far.
+#[derive(Default)]
+pub(crate) struct Unseen {
+    /// Per label. Empty if nothing is lacking.
+    pub margins: Vec<Margin>,
+    /// Whether something is lacking whose effect cannot be bounded, so that no measure can be trusted.
+    pub is_unbounded: bool,
+    /// What it is, for the user.
+    pub causes: Vec<String>,
+}
+
+impl Unseen {
+    /// The margin of a label whose estimate is `mean`. Infinite if the measure has no finite mean.
+    pub fn margin(&self, label: usize, mean: f64) -> f64 {
+        let Margin { absolute, relative } = self.margins.get(label).copied().unwrap_or_default();
+        if mean == 0.0 { absolute } else { absolute.max(relative * mean.abs()) }
+    }
+}
+
+/// Times that come at some rate: the services of a class at a station, say.
+#[derive(Clone)]
+pub(crate) struct Flow {
+    /// Says whose they are, to the engine.
+    pub owner: usize,
+    pub rate: f64,
+    pub modes: Vec<Mode>,
+    pub tail_index: f64,
+}
+
+impl Flow {
+    pub fn new(owner: usize, rate: f64, sampler: &Sampler) -> Self {
+        Self { owner, rate, modes: sampler.modes(), tail_index: sampler.tail_index() }
+    }
+
+    /// The mean number of servers that it keeps busy.
+    pub fn load(&self) -> f64 {
+        self.modes.iter().map(|mode| self.rate * mode.chance * mode.mean).sum()
+    }
+}
+
+/// The longest time that matters to the mean of `modes`. Until a run is much longer, a queue may grow for
+/// all of it and still be stable.
+pub(crate) fn longest(modes: &[Mode]) -> f64 {
+    let work = |mode: &Mode| mode.chance * mode.mean;
+    let least = modes.iter().map(work).sum::<f64>() / 1000.0;
+    modes.iter().filter(|mode| work(mode) >= least).fold(0.0, |most, mode| mode.mean.max(most))
+}
+
+/// Servers that a job keeps until it is done, and the jobs that wait for them.
+#[derive(Clone, Copy)]
+pub(crate) struct Queue {
+    pub servers: f64,
+    /// The mean number of them that are taken.
+    pub load: f64,
+    /// The rate of the jobs that may have to wait.
+    pub arrivals: f64,
+    /// The most that can wait.
+    pub room: f64,
+    /// The factor by which the load draws out a backlog: 1 / (1 − ρ).
+    pub persistence: f64,
+}
+
+/// The uncertainty, from rare modes, of a mean number of jobs.
+#[derive(Clone, Copy)]
+pub(crate) struct Gap {
+    /// The length of the window.
+    time: f64,
+    quantile: f64,
+    missing: f64,
+    variance: f64,
+    /// The largest part, and the owner of its flow.
+    largest: (f64, usize),
+}
+
+impl Gap {
+    /// None yet, in a run that has lasted for `elapsed`.
+    pub fn new(window: Window, elapsed: f64) -> Self {
+        let (time, quantile) = (window.share * elapsed, window.quantile);
+        Self { time, quantile, missing: 0.0, variance: 0.0, largest: (0.0, 0) }
+    }
+
+    pub fn width(&self) -> f64 {
+        self.missing + self.quantile * self.variance.sqrt()
+    }
+
+    /// The owner of the flow that adds most to it.
+    pub fn culprit(&self) -> usize {
+        self.largest.1
+    }
+
+    /// Events of this `rate`, which each add `effect` to the job-time.
+    fn add(&mut self, owner: usize, rate: f64, effect: f64, spread: f64) {
+        let (count, mass) = (rate * self.time, rate * effect);
+        if count >= ENOUGH || !(mass > 0.0) {
+            return;
+        }
+        let error = (spread / count).sqrt();
+        if self.quantile.max(2.0) * error >= 1.0 {
+            self.missing += mass;
+        } else {
+            self.variance += (mass * error).powi(2);
+        }
+        let part = mass * error.min(1.0);
+        if part > self.largest.0 {
+            self.largest = (part, owner);
+        }
+    }
+
+    /// The long times of `flow` themselves, each of which keeps its job for `stretch` times its length.
+    pub fn add_work(&mut self, flow: &Flow, usual: f64, stretch: f64) {
+        for mode in flow.modes.iter().filter(|mode| mode.mean > LONG * usual) {
+            let rate = flow.rate * mode.chance;
+            self.add(flow.owner, rate, stretch * mode.mean, 1.0 + mode.variability);
+        }
+    }
+
+    /// The waits that the long times of `flows` cause at `queue`.
+    pub fn add_stalls<'a>(&mut self, flows: impl Iterator<Item = &'a Flow>, queue: Queue) {
+        // How many long jobs must be in service for the rest of the load to pile up.
+        let needed = |rest: f64| (queue.servers - rest).ceil().clamp(1.0, queue.servers);
+        let mut modes = Vec::new();
+        for flow in flows.filter(|flow| flow.rate > 0.0) {
+            // The stall is the shortest of that many residual times, each of one index less.
+            if queue.room.is_infinite() && needed(queue.load) * (flow.tail_index - 1.0) <= 1.0 {
+                self.add(flow.owner, f64::MIN_POSITIVE, f64::INFINITY, 1.0);
+            }
+            modes
+                .extend(flow.modes.iter().map(|mode| (flow.rate * mode.chance, *mode, flow.owner)));
+        }
+        modes.sort_by(|a, b| a.1.mean.total_cmp(&b.1.mean));
+        let mut loads_from = vec![0.0; modes.len() + 1];
+        for (at, (rate, mode, _)) in modes.iter().enumerate().rev() {
+            loads_from[at] = loads_from[at + 1] + rate * mode.mean;
+        }
+        let (mut shorter, mut short_rate, mut short_load) = (0, 0.0, 0.0);
+        for &(rate, mode, owner) in &modes {
+            while modes[shorter].1.mean < mode.mean / 2.0 {
+                short_rate += modes[shorter].0;
+                short_load += modes[shorter].0 * modes[shorter].1.mean;
+                shorter += 1;
+            }
+            if mode.mean * short_rate <= LONG * short_load {
+                continue;
+            }
+            let long = loads_from[shorter];
+            let rest = (queue.load - long).max(short_load).max(f64::MIN_POSITIVE);
+            for stuck in
+                [needed(rest), needed(rest) + 1.0].into_iter().filter(|&k| k <= queue.servers)
+            {
+                let unserved = (1.0 - (queue.servers - stuck) / rest).max(0.0);
+                let length = mode.mean / stuck;
+                let growth = queue.arrivals * unserved * queue.persistence;
+                let backlog = (growth * length * (1.0 + mode.variability) / 2.0).min(queue.room);
+                let rate = rate * chance_of_others(stuck - 1.0, long);
+                self.add(owner, rate, length * backlog, 1.0 + 5.0 * mode.variability);
+            }
+        }
+    }
+}
+
+/// About the chance that `count` or more are in service, of jobs that keep `load` servers busy.
+fn chance_of_others(count: f64, load: f64) -> f64 {
+    if count == 0.0 {
+        return 1.0;
+    }
+    libm::exp(count * libm::log(load) - load - libm::lgamma(count + 1.0))
+}
+
+/// The ratio, or 0 where nothing has been observed to divide by.
+pub(crate) fn per(amount: f64, base: f64) -> f64 {
+    if base > 0.0 { amount / base } else { 0.0 }
+}
+
+/// Why the long times of `whose` leave a gap of this `width`.
+pub(crate) fn describe(whose: &str, width: f64) -> String {
+    if width.is_infinite() {
+        format!(
+            "the times of {whose} have so heavy a tail that waits have no finite mean, and are left out"
+        )
+    } else {
+        format!("the run has seen too few of the rare, long times of {whose}")
+    }
+}
