@@ -25,6 +25,14 @@ pub(crate) struct Label {
     pub class: Option<usize>,
 }
 
+impl Label {
+    /// Whether it is a mean over visits or cycles, which its denominator then counts.
+    pub fn is_time(self) -> bool {
+        use MeasureKind::*;
+        matches!(self.kind, ResponseTime | WaitingTime | ResidenceTime | ServiceTime)
+    }
+}
+
 /// One slice's share of a measure, such as job-time over time, or time spent over completions.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Ratio {

@@ -37,6 +37,17 @@ pub(crate) struct Margin {
     pub relative: f64,
 }
 
+impl Margin {
+    /// A mean of very few times has next to no scatter to judge it by, so they are taken to be exponential.
+    /// The second term is for the skew of their sum.
+    pub fn allow_for_few(&mut self, times: f64, window: Window) {
+        if times > 0.0 && times < SEVERAL {
+            let error = window.quantile / times.sqrt();
+            self.relative = self.relative.max(error + error * error);
+        }
+    }
+}
+
 /// What a run lacks so far.
 #[derive(Default)]
 pub(crate) struct Unseen {

@@ -79,7 +79,7 @@ impl Batches {
     }
 
     /// The open batch counts only while there is no whole one.
-    fn total(&self, measure: usize) -> Ratio {
+    pub fn total(&self, measure: usize) -> Ratio {
         let whole = self.whole[measure].iter().copied();
         whole.reduce(|sum, batch| plus(sum, &batch)).unwrap_or(self.open[measure])
     }

@@ -233,7 +233,13 @@ impl<'a> Analysis<'a> {
     /// Asks what the batches that are kept lack, after so many `events`.
     fn survey(&mut self, process: &dyn Process, events: u64) {
         let share = self.batches.events() as f64 / events.max(1) as f64;
-        self.unseen = process.unseen(Window { share, quantile: self.intervals.quantile });
+        let window = Window { share, quantile: self.intervals.quantile };
+        self.unseen = process.unseen(window);
+        for (at, margin) in self.unseen.margins.iter_mut().enumerate() {
+            if self.targets.labels[at].is_time() {
+                margin.allow_for_few(self.batches.total(at).denominator, window);
+            }
+        }
     }
 
     fn targets(&self) -> Vec<Target> {

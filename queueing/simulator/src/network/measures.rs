@@ -77,12 +77,13 @@ impl NetworkProcess {
     }
 
     /// The measure's ratio over the whole run so far.
-    pub(super) fn total(&self, Label { kind, station, class }: Label) -> Ratio {
+    pub(super) fn total(&self, label: Label) -> Ratio {
+        let Label { kind, station, class } = label;
         let (state, now, elapsed) = (&self.state, self.state.now, self.state.elapsed());
         // Times over all classes are weighted by throughput, and a class that starves has none.
-        let is_time = matches!(kind, ResponseTime | WaitingTime | ResidenceTime);
-        let counts =
-            move |&other: &usize| class.is_some() || !is_time || !self.starvation.starves[other];
+        let counts = move |&other: &usize| {
+            class.is_some() || !label.is_time() || !self.starvation.starves[other]
+        };
         let classes = class.map_or(0..state.classes, |class| class..class + 1).filter(counts);
         let sum = |part: &dyn Fn(usize) -> f64| classes.clone().map(part).sum::<f64>();
         let Some(place) = station else {

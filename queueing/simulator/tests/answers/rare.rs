@@ -49,6 +49,22 @@ fn a_rare_class_that_stalls_nobody_holds_up_only_its_own_measures() {
 }
 
 #[test]
+fn a_time_that_was_seen_once_or_twice_is_not_taken_for_exact() {
+    let model = "class = [{ name = 'a', arrival_rate = 1 }, { name = 'b', arrival_rate = 1e-4 }]
+        station = [{ name = 'd', service = 1, servers = 'infinite', to = 'sink' }]";
+    let mut settings = settings(0.05, 20_000);
+    let responses = (0..100).filter_map(|seed| {
+        settings.seed = seed;
+        find(&try_run(model, &settings).unwrap(), ResponseTime, Some(1))
+    });
+    let covered: Vec<_> =
+        responses.map(|it| (it.value - 1.0).abs() <= it.half_width.unwrap()).collect();
+    assert!(
+        covered.len() > 50 && 10 * covered.iter().filter(|&&it| it).count() >= 8 * covered.len()
+    );
+}
+
+#[test]
 fn a_rare_long_gap_between_arrivals_lowers_the_throughput() {
     let gaps =
         "interarrival.hyperexponential = { probabilities = [0.9999999, 1e-7], means = [1, 1e7] }";

@@ -1,6 +1,7 @@
 //! LQNS's pragmas, which mean the same in its text and in its XML.
 
-use crate::{Discipline, LayeredNetwork, Servers, layered::variable::Place, nearest_name};
+use crate::layered::{Phase, Processor, variable::Place};
+use crate::{Discipline, LayeredNetwork, Servers, nearest_name};
 
 /// These tune LQNS's solvers or their output, or bear only on features that are refused.
 const FOR_SOLVERS: &str = "bcmp block-period convergence-value cycles default-output \
@@ -67,6 +68,31 @@ pub(in crate::format) fn obey(
     Ok(None)
 }
 
+/// A warning if it matters that LQNS, unless told otherwise, lets a task keep its processor when it sends.
+pub(in crate::format) fn rescheduling_warning(network: &LayeredNetwork) -> Option<String> {
+    let mut threads = vec![0u64; network.processors.len()];
+    for task in &network.tasks {
+        threads[task.processor] +=
+            if let Servers::Finite(count) = task.threads { count } else { u32::MAX } as u64;
+    }
+    let sender = network.entries.iter().find(|entry| {
+        let at = network.tasks[entry.task].processor;
+        let Processor { discipline, servers, .. } = network.processors[at];
+        let sends = |phase: &Phase| {
+            phase.demand > 0.0
+                && phase.calls.iter().any(|call| !call.synchronous && call.count > 0.0)
+        };
+        discipline == Discipline::Fcfs
+            && matches!(servers, Servers::Finite(cores) if threads[at] > cores.into())
+            && entry.phases.iter().any(sends)
+    })?;
+    Some(format!(
+        "entry `{:.200}` queues for its processor again after each asynchronous call; LQNS lets it keep \
+         the processor unless `reschedule-on-async-send` is set, so its results can differ",
+        sender.name
+    ))
+}
+
 fn unused(name: &str) -> String {
     if FOR_SOLVERS.split(' ').any(|known| known == name) {
         return format!("pragma `{name}` is for LQNS; here only a solver's options tune it");
@@ -74,4 +100,26 @@ fn unused(name: &str) -> String {
     let nearest = nearest_name(name, FOR_THE_MODEL.split(' ').chain(FOR_SOLVERS.split(' ')));
     let hint = nearest.map(|known| format!("; did you mean `{known}`?")).unwrap_or_default();
     format!("pragma `{name:.40}` is unknown to LQNS 6, and has no effect there or here{hint}")
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ModelFile;
+
+    #[test]
+    fn a_send_warns_only_where_it_can_lose_the_processor() {
+        for (scheduling, host, call, warns) in [
+            ("f", "p", "z", true),
+            ("f", "q", "z", false),
+            ("s", "p", "z", false),
+            ("f", "p", "y", false),
+        ] {
+            let text = format!(
+                "P 2\np p {scheduling}\np q f\n-1\nT 2\nt a r a1 -1 p z 9\nt b n b1 -1 {host}\n-1\n\
+                 E 2\ns a1 1 -1\n{call} a1 b1 1 -1\ns b1 1 -1\n-1"
+            );
+            let warnings = ModelFile::parse("model.lqn", text.as_bytes()).unwrap().warnings;
+            assert_eq!(warnings.iter().any(|it| it.contains("asynchronous")), warns, "{text}");
+        }
+    }
 }
