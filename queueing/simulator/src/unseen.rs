@@ -141,7 +141,7 @@ impl Gap {
     /// Events of this `rate`, which each add `effect` to the job-time.
     fn add(&mut self, owner: usize, rate: f64, effect: f64, spread: f64) {
         let (count, mass) = (rate * self.time, rate * effect);
-        if count >= ENOUGH || !(mass > 0.0) {
+        if count >= ENOUGH || mass == 0.0 || mass.is_nan() {
             return;
         }
         let error = (spread / count).sqrt();

@@ -12,6 +12,7 @@ const MODELS_OF_A_KIND: u64 = 30;
 
 /// A model and its mean response time over all classes.
 type Case = (String, f64);
+type Kind = fn(&mut Random) -> Case;
 
 fn log_uniform(random: &mut Random, low: f64, high: f64) -> f64 {
     low * (high / low).powf(random.random())
@@ -107,7 +108,7 @@ fn closed(random: &mut Random) -> Case {
 
 #[test]
 fn intervals_cover_despite_rare_events_and_heavy_tails() {
-    let kinds: [(&str, fn(&mut Random) -> Case); 6] = [
+    let kinds: [(&str, Kind); 6] = [
         ("rare phase", rare_phase),
         ("rare route", rare_route),
         ("Pareto", pareto),

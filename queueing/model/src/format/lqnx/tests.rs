@@ -57,7 +57,9 @@ fn pragmas_are_obeyed_or_refused() {
     let shared = with("param='processor-scheduling' value='ps'").unwrap();
     assert_eq!((discipline(&shared), shared.warnings.len()), (Discipline::ProcessorSharing, 0));
     let tuned = with("param='mva' value='exact-mva'").unwrap();
-    assert_eq!((discipline(&tuned), tuned.warnings.len()), (Discipline::Fcfs, 1));
+    // Its asynchronous call adds a warning, now that the processor has a queue.
+    assert_eq!((discipline(&tuned), tuned.warnings.len()), (Discipline::Fcfs, 2));
+    assert!(tuned.warnings[0].contains("pragma `mva`"));
     let error = with("param='force-infinite' value='all'").unwrap_err().to_string();
     assert!(error.starts_with("shop.LQNX:14: pragma: pragma `force-infinite=all`"), "{error}");
 }
