@@ -9,6 +9,7 @@ use super::{
     axis::{Cursor, product},
     draw::Fingerprint,
     kinds::{KINDS, Kind},
+    overlap::Block,
     read_label,
     variants::Lineup,
 };
@@ -56,12 +57,14 @@ impl Group {
         self.kind_name
     }
 
-    pub(super) fn find_case(&self, id: CaseId) -> Option<Case> {
-        let index = (0..self.case_count()).find(|&index| {
-            let (fingerprint, cursor, _) = self.start(index);
-            self.kind.id(fingerprint, cursor) == id
-        })?;
-        Some(self.case(index))
+    /// The index of the case with this id. It takes a pass over the ids before it.
+    pub(crate) fn position(&self, id: CaseId) -> Option<u64> {
+        self.case_ids().position(|other| other == id).map(|index| index as u64)
+    }
+
+    /// Its first samples. Groups that share a point share that sample of it.
+    pub(super) fn blocks(&self) -> Vec<Block<'_>> {
+        self.kind.blocks(self.start(0).0)
     }
 
     pub(super) fn job_count(&self, repeats: u32) -> u64 {
@@ -95,7 +98,8 @@ impl Group {
         let names: Vec<_> = KINDS.iter().map(|kind| (kind.name, kind)).collect();
         let reader = table.require("kind")?.choice(&names)?;
         table.allow_only(&[COMMON_KEYS, reader.keys].concat())?;
-        let (variants, references, baselines) = inherited.overridden_by(table)?.resolve(table)?;
+        let (variants, references, baselines) =
+            inherited.overridden_by(table)?.resolve(table, &mut loader.meanings)?;
         Ok(Self {
             label: table.optional("name", read_label)?.unwrap_or_else(|| number.to_string()),
             variants,

@@ -7,13 +7,20 @@ mod axis;
 mod case;
 mod draw;
 mod group;
+mod kept_model;
 mod kinds;
+mod overlap;
+mod search;
 mod sources;
 #[cfg(test)]
 mod tests;
 mod variants;
 
-use std::{collections::HashMap, path::Path, time::Duration};
+use std::{
+    collections::{HashMap, HashSet},
+    path::Path,
+    time::Duration,
+};
 
 use bytesize::ByteSize;
 pub use case::{Case, CaseId, CaseIdError};
@@ -25,12 +32,16 @@ use qnlab_model::{
 use qnlab_solvers::Limits;
 use sources::ModelFiles;
 pub use sources::Sources;
-use variants::Lineup;
 pub use variants::Variant;
+use variants::{Lineup, Meanings};
 
 const MAX_JOBS: u64 = 1_000_000_000;
 const TOO_MANY_JOBS: &str = "an experiment may have at most 10^9 jobs";
 const MAX_REPEATS: u64 = 1_000_000;
+/// Each solver of each group has its own lines in the summary and the report, made in memory.
+const MAX_GROUP_SOLVERS: u64 = 1_000_000;
+/// The rows of a case are compared with each other, so they are in memory together.
+const MAX_CASE_JOBS: u64 = 10_000_000;
 /// A century: no limit in practice, yet safe to add to any clock.
 const MAX_TIME: Duration = Duration::from_secs(100 * 366 * 86_400);
 const MAX_MIN_TIME: Duration = Duration::from_secs(3600);
@@ -102,7 +113,14 @@ impl Experiment {
 
     /// The case with this id. It takes a pass over the ids of all cases.
     pub fn find_case(&self, id: CaseId) -> Option<Case> {
-        self.groups.iter().find_map(|group| group.find_case(id))
+        self.groups.iter().find_map(|group| Some(group.case(group.position(id)?)))
+    }
+
+    /// Whether any case has the same id in both. The time that it takes does not grow with the cases.
+    pub fn shares_a_case_with(&self, other: &Self) -> bool {
+        let [ours, theirs] = [self, other]
+            .map(|experiment| Vec::from_iter(experiment.groups.iter().flat_map(Group::blocks)));
+        overlap::meet(&ours, &theirs)
     }
 
     fn read(path: &Path, bytes: Vec<u8>, models: ModelFiles) -> Result<Self, InputError> {
@@ -117,7 +135,15 @@ impl Experiment {
         let repeats = root.optional("repeats", |node| node.whole(1..=MAX_REPEATS))?;
         let repeats = repeats.unwrap_or(1) as u32;
         let warnings = text.warning().into_iter().collect();
-        let mut loader = Loader { seed, models, columns: Vec::new(), warnings };
+        let mut loader = Loader {
+            seed,
+            models,
+            columns: Vec::new(),
+            column_indices: HashMap::new(),
+            meanings: Meanings::default(),
+            file_entries: 0,
+            warnings,
+        };
         Ok(Self {
             name: read_name(&root, path)?,
             seed,
@@ -138,16 +164,29 @@ struct Loader {
     seed: u64,
     models: ModelFiles,
     columns: Vec<String>,
+    column_indices: HashMap<String, usize>,
+    meanings: Meanings,
+    /// The files of all groups so far, and the values of the sweeps that those store.
+    file_entries: u64,
     warnings: Vec<String>,
 }
 
 impl Loader {
     /// The index of a parameter's column, which is added if it is new.
     fn column(&mut self, name: &str) -> usize {
-        self.columns.iter().position(|column| column == name).unwrap_or_else(|| {
+        *self.column_indices.entry(name.into()).or_insert_with(|| {
             self.columns.push(name.into());
             self.columns.len() - 1
         })
+    }
+
+    /// Refuses a count that would take too much memory. An experiment that a journal holds has had
+    /// that memory, and its rows must stay within reach.
+    fn within(&self, count: u64, limit: u64, what: &str) -> Result<(), String> {
+        if count <= limit || !self.models.are_on_disk() {
+            return Ok(());
+        }
+        Err(format!("{what} may be at most {limit}; split the experiment"))
     }
 }
 
@@ -160,27 +199,21 @@ fn read_groups(root: &Table, repeats: u32, loader: &mut Loader) -> Result<Vec<Gr
         return Err(root.error_at("cases", cause));
     }
     let mut groups: Vec<Group> = Vec::new();
-    let mut jobs = 0;
-    let mut solver_of_label = HashMap::new();
+    let (mut jobs, mut group_solvers, mut labels) = (0, 0, HashSet::new());
     for (number, table) in (1..).zip(&tables) {
         let group = Group::read(table, number, &lineup, loader)?;
-        if groups.iter().any(|earlier| earlier.label == group.label) {
+        if !labels.insert(group.label.clone()) {
             return Err(table.error_at("name", format!("two groups are called `{}`", group.label)));
-        }
-        // Groups may share a case, and `measures.csv` tells its solvers apart by label alone.
-        for Variant { label, spec } in &group.variants {
-            let earlier = solver_of_label.entry(label.clone()).or_insert_with(|| spec.clone());
-            if earlier.identity() != spec.identity() {
-                let cause = format!(
-                    "`{label}` is `{earlier}` in an earlier group and `{spec}` here; give each its own `label`"
-                );
-                return Err(table.error_at("solvers", cause));
-            }
         }
         jobs = group.job_count(repeats).saturating_add(jobs);
         if jobs > MAX_JOBS {
             return Err(table.error(TOO_MANY_JOBS));
         }
+        let solvers = group.variants.len() as u64;
+        group_solvers += solvers;
+        (loader.within(group_solvers, MAX_GROUP_SOLVERS, "groups × solvers"))
+            .and(loader.within(solvers * u64::from(repeats), MAX_CASE_JOBS, "solvers × repeats"))
+            .map_err(|cause| table.error(cause))?;
         groups.push(group);
     }
     Ok(groups)

@@ -1,27 +1,25 @@
 //! The files of an experiment: found on disk once, then kept as bytes.
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet, HashMap, btree_map::Entry},
     path::{Path, PathBuf},
     sync::Arc,
 };
 
-use glob::{MatchOptions, Pattern};
 use qnlab_model::{
     InputError, ModelFile,
     input::{Node, read_bytes},
     nearest_name,
 };
 
-const MAX_MODEL_BYTES: usize = 128 << 20;
-const TOO_LARGE: &str = "an experiment's model files may total at most 128 MiB";
-
-/// As in a shell, `*` matches neither a `/` nor the dot of a hidden file.
-const SHELL_RULES: MatchOptions = MatchOptions {
-    case_sensitive: true,
-    require_literal_separator: true,
-    require_literal_leading_dot: true,
+use super::{
+    kept_model::{KeptModel, ModelText, RecentModels},
+    search::{self, SHELL_RULES},
 };
+
+const MAX_MODEL_BYTES: usize = 128 << 20;
+const WILDCARDS: [char; 3] = ['*', '?', '['];
+const TOO_LARGE: &str = "an experiment's model files may total at most 128 MiB";
 
 /// All that is needed to expand an experiment again, anywhere.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -43,7 +41,12 @@ pub(super) struct ModelFiles {
     on_disk: bool,
     bytes: BTreeMap<String, Vec<u8>>,
     total_bytes: usize,
-    parsed: BTreeMap<String, Arc<ModelFile>>,
+    models: HashMap<String, Arc<KeptModel>>,
+    /// By path or pattern, since many groups may name the same.
+    matches: HashMap<String, Vec<Arc<KeptModel>>>,
+    /// The links that `**` has not followed.
+    loops: BTreeSet<PathBuf>,
+    recent: Arc<RecentModels>,
 }
 
 impl ModelFiles {
@@ -58,8 +61,15 @@ impl ModelFiles {
             on_disk: false,
             bytes,
             total_bytes: 0,
-            parsed: BTreeMap::new(),
+            models: HashMap::new(),
+            matches: HashMap::new(),
+            loops: BTreeSet::new(),
+            recent: Arc::default(),
         }
+    }
+
+    pub fn are_on_disk(&self) -> bool {
+        self.on_disk
     }
 
     pub fn into_sources(self, bytes: Vec<u8>) -> Sources {
@@ -71,7 +81,7 @@ impl ModelFiles {
         &mut self,
         node: &Node,
         warnings: &mut Vec<String>,
-    ) -> Result<Vec<(String, Arc<ModelFile>)>, InputError> {
+    ) -> Result<Vec<Arc<KeptModel>>, InputError> {
         let is_a_file = |path: &str| {
             self.bytes.contains_key(path) || (self.on_disk && self.folder.join(path).is_file())
         };
@@ -80,24 +90,47 @@ impl ModelFiles {
             // As Windows writes a path.
             written = normalized(&written.replace('\\', "/"));
         }
-        let paths = if is_a_file(&written) || !written.contains(['*', '?', '[']) {
-            vec![written]
+        if let Some(models) = self.matches.get(&written) {
+            return Ok(models.clone());
+        }
+        let paths = if is_a_file(&written) || !written.contains(WILDCARDS) {
+            vec![written.clone()]
         } else {
-            self.expand(&written).map_err(|cause| node.error(cause))?
+            self.expand(&written, node, warnings)?
         };
-        paths
-            .into_iter()
-            .map(|path| Ok((path.clone(), self.model(path, node, warnings)?)))
-            .collect()
+        // Reading is far quicker than parsing, so too many bytes are refused before any are parsed.
+        for path in &paths {
+            self.admit(path, node)?;
+        }
+        let models = paths.into_iter().map(|path| self.model(path, warnings));
+        let models: Vec<_> = models.collect::<Result<_, _>>()?;
+        self.matches.insert(written, models.clone());
+        Ok(models)
     }
 
-    fn expand(&self, written: &str) -> Result<Vec<String>, String> {
+    fn expand(
+        &mut self,
+        written: &str,
+        node: &Node,
+        warnings: &mut Vec<String>,
+    ) -> Result<Vec<String>, InputError> {
         let any_case = with_extension_in_any_case(written);
-        let pattern =
-            Pattern::new(&any_case).map_err(|e| format!("not a valid pattern: {}", e.msg))?;
-        let mut paths: Vec<_> = self.bytes.keys().cloned().collect();
+        let pattern = search::parse(&any_case).map_err(|cause| node.error(cause))?;
+        let stem = any_case.split(WILDCARDS).next().unwrap_or_default();
+        let kept = self.bytes.range(stem.to_owned()..).map(|(path, _)| path);
+        let mut paths: Vec<_> = kept.take_while(|path| path.starts_with(stem)).cloned().collect();
         if self.on_disk {
-            paths.extend(self.files_on_disk(&any_case)?);
+            let found =
+                search::search(&self.folder, &any_case).map_err(|cause| node.error(cause))?;
+            paths.extend(found.files.iter().map(|path| path.to_string_lossy().into()));
+            if let Some(link) = found.loops.iter().find(|link| !self.loops.contains(*link)) {
+                let cause = format!(
+                    "`**` does not follow links that lead back to a folder above them, such as `{}`",
+                    link.display()
+                );
+                warnings.push(node.error(cause).to_string());
+            }
+            self.loops.extend(found.loops);
         }
         let same_root = |path: &str| path.starts_with('/') == written.starts_with('/');
         paths.retain(|path| same_root(path) && pattern.matches_with(path, SHELL_RULES));
@@ -105,73 +138,78 @@ impl ModelFiles {
         paths.sort();
         paths.dedup();
         if paths.is_empty() {
-            return Err(format!("no file matches `{}`", self.folder.join(written).display()));
+            let pattern = self.folder.join(written);
+            return Err(node.error(format_args!("no file matches `{}`", pattern.display())));
         }
         Ok(paths)
     }
 
-    fn files_on_disk(&self, pattern: &str) -> Result<Vec<String>, String> {
-        let folder = match Path::new(pattern).is_absolute() {
-            true => PathBuf::new(),
-            false => Path::new(".").join(&self.folder).canonicalize().map_err(|e| e.to_string())?,
-        };
-        let rooted = Path::new(&Pattern::escape(&folder.to_string_lossy())).join(pattern);
-        let mut files = Vec::new();
-        for found in glob::glob(&rooted.to_string_lossy()).map_err(|error| error.msg)? {
-            let found = found.map_err(|error| error.to_string())?;
-            if !found.is_dir() {
-                let relative = found.strip_prefix(&folder).unwrap_or(&found);
-                files.push(normalized(&relative.to_string_lossy()));
-            }
+    /// Gets the bytes of a model, unless it has been read already.
+    fn admit(&mut self, path: &str, node: &Node) -> Result<(), InputError> {
+        if self.models.contains_key(path) {
+            return Ok(());
         }
-        Ok(files)
+        let (location, on_disk) = (self.folder.join(path), self.on_disk);
+        self.take(path).map(drop).map_err(|error| match on_disk && !location.exists() {
+            true => node.error(format_args!("{error}{}", nearest_file(&location))),
+            false => node.error(error),
+        })
     }
 
     fn model(
         &mut self,
         path: String,
-        node: &Node,
         warnings: &mut Vec<String>,
-    ) -> Result<Arc<ModelFile>, InputError> {
-        if let Some(file) = self.parsed.get(&path) {
-            return Ok(file.clone());
+    ) -> Result<Arc<KeptModel>, InputError> {
+        if let Some(model) = self.models.get(&path) {
+            return Ok(model.clone());
         }
-        let location = self.folder.join(&path);
-        if self.on_disk {
-            let unreadable = |error| node.error(format_args!("{error}{}", nearest_file(&location)));
-            self.bytes.insert(path.clone(), read_bytes(&location).map_err(unreadable)?);
-        }
-        let missing = || node.error(format_args!("{path}: no such file came with the experiment"));
-        let bytes = self.bytes.get(&path).ok_or_else(missing)?;
-        self.total_bytes += bytes.len();
-        if self.total_bytes > MAX_MODEL_BYTES {
-            return Err(node.error(TOO_LARGE));
-        }
-        let name = location.display().to_string();
-        let mut file = ModelFile::parse(&name, bytes)?;
+        let (name, bytes) =
+            (self.folder.join(&path).display().to_string(), self.bytes[&path].clone());
+        let mut file = ModelFile::parse(&name, &bytes)?;
         let folder = Path::new(&path).parent().unwrap_or(Path::new(""));
+        let mut traces = BTreeMap::new();
+        // A trace counts once for each model that names it, since each holds its own copy.
         file.load_traces(&name, |trace| {
-            self.trace(normalized(&folder.join(trace).to_string_lossy()))
+            let times = self.take(&normalized(&folder.join(trace).to_string_lossy()))?;
+            traces.insert(trace.into(), times.to_vec());
+            Ok(times.to_vec())
         })?;
-        let file = Arc::new(file);
         warnings.extend_from_slice(&file.warnings);
-        self.parsed.insert(path, file.clone());
-        Ok(file)
+        let text = ModelText { name, bytes, traces };
+        let model = Arc::new(KeptModel::new(path.clone(), text, file, self.recent.clone()));
+        self.models.insert(path, model.clone());
+        Ok(model)
     }
 
-    /// A trace counts once for each model that names it, since each holds its own copy of the times.
-    fn trace(&mut self, path: String) -> Result<Vec<u8>, InputError> {
-        if self.on_disk && !self.bytes.contains_key(&path) {
-            self.bytes.insert(path.clone(), read_bytes(&self.folder.join(&path))?);
-        }
-        let missing = || InputError::in_file(&path, "no such file came with the experiment");
-        let bytes = self.bytes.get(&path).ok_or_else(missing)?;
+    /// The bytes of a file, which count towards the limit.
+    fn take(&mut self, path: &str) -> Result<&[u8], InputError> {
+        let bytes = match self.bytes.entry(path.into()) {
+            Entry::Occupied(kept) => kept.into_mut(),
+            Entry::Vacant(_) if !self.on_disk => {
+                return Err(InputError::in_file(path, "no such file came with the experiment"));
+            }
+            // Among the kept files it would match a pattern that did not find it on disk.
+            Entry::Vacant(_) if Path::new(path).ancestors().any(|at| self.loops.contains(at)) => {
+                let cause = "passes through a link that `**` did not follow; give its own path";
+                return Err(InputError::in_file(path, cause));
+            }
+            Entry::Vacant(place) => place.insert(read_ordinary_file(&self.folder.join(path))?),
+        };
         self.total_bytes += bytes.len();
         if self.total_bytes > MAX_MODEL_BYTES {
-            return Err(InputError::in_file(&path, TOO_LARGE));
+            return Err(InputError::in_file(path, TOO_LARGE));
         }
-        Ok(bytes.clone())
+        Ok(bytes)
     }
+}
+
+/// A pipe or a terminal could keep the reader waiting for ever.
+fn read_ordinary_file(path: &Path) -> Result<Vec<u8>, InputError> {
+    if path.metadata().is_ok_and(|about| !about.is_file() && !about.is_dir()) {
+        return Err(InputError::in_file(path.display(), "is a pipe or a device, not a file"));
+    }
+    read_bytes(path)
 }
 
 /// `*.qn` as `*.[qQ][nN]`, so that a file saved as `A.QN` is not silently left out.

@@ -1,5 +1,7 @@
 //! `solvers`, `reference` and `baseline`: which solvers run, and what their rows are called.
 
+use std::{collections::HashMap, rc::Rc};
+
 use qnlab_model::{
     InputError,
     input::{Node, Table},
@@ -26,19 +28,44 @@ pub struct Variant {
 }
 
 /// A variant, and where it was written.
-#[derive(Clone)]
 struct Entry<'a> {
     variant: Variant,
     identity: String,
     node: Node<'a>,
 }
 
+/// Shared, since every group starts from the lists of the file.
+type Entries<'a> = Vec<Rc<Entry<'a>>>;
+
+/// The solver, and its identity, that each label has stood for in the groups so far.
+#[derive(Default)]
+pub(super) struct Meanings(HashMap<String, (SolverSpec, String)>);
+
+impl Meanings {
+    /// Groups may share a case, and `measures.csv` tells its solvers apart by label alone.
+    fn add(
+        &mut self,
+        Entry { variant: Variant { label, spec }, identity, .. }: &Entry,
+    ) -> Result<(), String> {
+        match self.0.get(label) {
+            None => drop(self.0.insert(label.clone(), (spec.clone(), identity.clone()))),
+            Some((_, earlier)) if earlier == identity => {}
+            Some((earlier, _)) => {
+                return Err(format!(
+                    "`{label}` is `{earlier}` in an earlier group and `{spec}` here; give each its own `label`"
+                ));
+            }
+        }
+        Ok(())
+    }
+}
+
 /// The solver keys of a file, or of one group.
 #[derive(Clone, Default)]
 pub(super) struct Lineup<'a> {
-    solvers: Vec<Entry<'a>>,
-    reference: Vec<Entry<'a>>,
-    baseline: Option<Vec<Entry<'a>>>,
+    solvers: Entries<'a>,
+    reference: Entries<'a>,
+    baseline: Option<Entries<'a>>,
 }
 
 /// A group's variants, and the indices of its references and of its baselines.
@@ -60,7 +87,7 @@ impl<'a> Lineup<'a> {
         })
     }
 
-    pub fn resolve(self, group: &Table) -> Result<Resolved, InputError> {
+    pub fn resolve(self, group: &Table, meanings: &mut Meanings) -> Result<Resolved, InputError> {
         let mut running = self.solvers;
         let references = include(self.reference, &mut running)?;
         let baselines = match self.baseline {
@@ -71,19 +98,19 @@ impl<'a> Lineup<'a> {
             let cause = "no solver to run; list some in `solvers`, here or at the top of the file";
             return Err(group.error_at("solvers", cause));
         }
-        Ok((running.into_iter().map(|entry| entry.variant).collect(), references, baselines))
+        for entry in &running {
+            meanings.add(entry).map_err(|cause| group.error_at("solvers", cause))?;
+        }
+        Ok((running.iter().map(|entry| entry.variant.clone()).collect(), references, baselines))
     }
 }
 
 /// The index in `running` of each wanted solver, which is added unless it runs already.
-fn include<'a>(
-    wanted: Vec<Entry<'a>>,
-    running: &mut Vec<Entry<'a>>,
-) -> Result<Vec<usize>, InputError> {
+fn include<'a>(wanted: Entries<'a>, running: &mut Entries<'a>) -> Result<Vec<usize>, InputError> {
     let mut indices = Vec::new();
     for entry in wanted {
-        let same_solver = |other: &Entry| other.identity == entry.identity;
-        let same_label = |other: &Entry| other.variant.label == entry.variant.label;
+        let same_solver = |other: &Rc<Entry>| other.identity == entry.identity;
+        let same_label = |other: &Rc<Entry>| other.variant.label == entry.variant.label;
         let found = running.iter().position(|other| same_solver(other) && same_label(other));
         indices.push(match found.or_else(|| running.iter().position(same_solver)) {
             Some(index) => index,
@@ -93,7 +120,7 @@ fn include<'a>(
     Ok(indices)
 }
 
-fn add<'a>(entry: Entry<'a>, entries: &mut Vec<Entry<'a>>) -> Result<usize, InputError> {
+fn add<'a>(entry: Rc<Entry<'a>>, entries: &mut Entries<'a>) -> Result<usize, InputError> {
     let label = &entry.variant.label;
     if entries.iter().any(|other| other.variant.label == *label) {
         let cause =
@@ -108,7 +135,7 @@ fn add<'a>(entry: Entry<'a>, entries: &mut Vec<Entry<'a>>) -> Result<usize, Inpu
 }
 
 /// Reads one solver or a list. A string may also be the label of a `known` entry.
-fn read_entries<'a>(node: &Node<'a>, known: &[Entry<'a>]) -> Result<Vec<Entry<'a>>, InputError> {
+fn read_entries<'a>(node: &Node<'a>, known: &Entries<'a>) -> Result<Entries<'a>, InputError> {
     let mut entries = Vec::new();
     for item in node.items() {
         let variants = match (item.as_str(), item.as_table()) {
@@ -118,13 +145,13 @@ fn read_entries<'a>(node: &Node<'a>, known: &[Entry<'a>]) -> Result<Vec<Entry<'a
         };
         for variant in variants {
             let identity = variant.spec.identity();
-            add(Entry { variant, identity, node: item.clone() }, &mut entries)?;
+            add(Rc::new(Entry { variant, identity, node: item.clone() }), &mut entries)?;
         }
     }
     Ok(entries)
 }
 
-fn read_text(text: &str, known: &[Entry]) -> Result<Variant, String> {
+fn read_text(text: &str, known: &Entries) -> Result<Variant, String> {
     let known = known.iter().rev().map(|entry| &entry.variant);
     if let Some(variant) = known.clone().find(|variant| variant.label == text) {
         return Ok(variant.clone());

@@ -16,6 +16,7 @@ use super::{
     Case, CaseId, Loader,
     axis::{Axis, Cursor},
     draw::{Fingerprint, Times},
+    overlap::Block,
 };
 
 pub(super) static KINDS: [KindReader; 3] =
@@ -40,6 +41,8 @@ pub(super) trait Kind: Debug + Send + Sync {
     /// The id of a case, without the cost of building its model.
     fn id(&self, start: Fingerprint, point: Cursor) -> CaseId;
     fn case(&self, start: Fingerprint, point: Cursor, sample: u64) -> Case;
+    /// Its points. Two points must be the same here just when [`id`](Self::id) says that they are.
+    fn blocks(&self, start: Fingerprint) -> Vec<Block<'_>>;
 }
 
 fn read_classes(table: &Table) -> Result<Axis, InputError> {

@@ -1,9 +1,14 @@
 //! `kind = "model"`: model files, each swept over the same axes.
 
-use std::{collections::HashSet, sync::Arc};
+use std::{
+    collections::{HashMap, HashSet},
+    rc::Rc,
+    slice,
+    sync::Arc,
+};
 
 use qnlab_model::{
-    InputError, Model, ModelFile, Setting, SweepKey,
+    InputError, Model, Setting, SweepKey,
     input::{Node, Table},
 };
 
@@ -12,11 +17,15 @@ use crate::experiment::{
     Case, CaseId, Loader,
     axis::{Axis, Cursor, RANGE_KEYS, product},
     draw::Fingerprint,
+    kept_model::KeptModel,
+    overlap::{Block, Side},
 };
 
 pub(super) const READER: KindReader = KindReader { name: "model", keys: &["file", "sweep"], read };
 
 const MAX_SWEEP_KEYS: usize = 1_000;
+/// Each group lists its files, and the values of the sweeps that they store.
+const MAX_FILE_ENTRIES: u64 = 10_000_000;
 
 #[derive(Debug)]
 struct ModelSweep {
@@ -30,8 +39,7 @@ struct ModelSweep {
 /// A model file, at one case of the sweep that it stores.
 #[derive(Debug)]
 struct Base {
-    path: String,
-    file: Arc<ModelFile>,
+    model: Arc<KeptModel>,
     stored: Vec<Setting>,
 }
 
@@ -46,19 +54,25 @@ fn read(table: &Table, loader: &mut Loader) -> ReadResult {
     let file_column = loader.column("file");
     let files = read_files(&table.require("file")?, loader)?;
     let is_count = |variable: &str| {
-        files.iter().filter_map(|(_, file)| file.model.as_layered()).any(|at| at.is_count(variable))
+        files
+            .iter()
+            .any(|kept| kept.file().model.as_layered().is_some_and(|at| at.is_count(variable)))
     };
     let mut sweep = Vec::new();
     if let Some(node) = table.get("sweep") {
         read_sweep(&node.table()?, "", &is_count, &mut sweep)?;
     }
-    let bases = bases(&files, &sweep);
+    let bases = bases(&files, &sweep, loader).map_err(|cause| table.error_at("file", cause))?;
     let corners = corners(&sweep);
     for (base, corner) in bases.iter().flat_map(|base| corners.iter().map(move |at| (base, at))) {
-        base.file.model.with_settings(&[&base.stored[..], corner].concat()).map_err(|error| {
+        let (settings, path) = ([&base.stored[..], corner].concat(), &base.model.path);
+        if settings.is_empty() {
+            continue;
+        }
+        base.model.file().model.with_settings(&settings).map_err(|error| {
             match sweep.iter().find(|swept| Some(&swept.key) == error.key.as_ref()) {
-                Some(swept) => swept.node.error(format!("in {}: {}", base.path, error.cause)),
-                None => table.error_at("sweep", format!("in {}: {error}", base.path)),
+                Some(swept) => swept.node.error(format!("in {path}: {}", error.cause)),
+                None => table.error_at("sweep", format!("in {path}: {error}")),
             }
         })?;
     }
@@ -71,29 +85,36 @@ fn read(table: &Table, loader: &mut Loader) -> ReadResult {
     Ok(Arc::new(ModelSweep { bases, axes, columns, file_column }))
 }
 
-type Files = Vec<(String, Arc<ModelFile>)>;
+type Files = Vec<Arc<KeptModel>>;
 
+/// A file that two patterns match is taken once.
 fn read_files(node: &Node, loader: &mut Loader) -> Result<Files, InputError> {
-    let mut files = Vec::new();
+    let (mut files, mut seen) = (Vec::new(), HashSet::new());
     for item in node.items() {
-        files.extend(loader.models.matching(&item, &mut loader.warnings)?);
+        let matching = loader.models.matching(&item, &mut loader.warnings)?;
+        files.extend(matching.into_iter().filter(|model| seen.insert(Arc::as_ptr(model))));
     }
     if files.is_empty() { Err(node.error("the list is empty")) } else { Ok(files) }
 }
 
-/// A case that two patterns match, or that a stored sweep repeats, is taken once.
-fn bases(files: &Files, sweep: &[Swept]) -> Vec<Base> {
+/// A case that a stored sweep repeats is taken once.
+fn bases(files: &Files, sweep: &[Swept], loader: &mut Loader) -> Result<Vec<Base>, String> {
     let keys: Vec<_> = sweep.iter().map(|swept| &swept.key).collect();
-    let mut seen = HashSet::new();
-    let mut bases = Vec::new();
-    for (path, file) in files {
-        for stored in file.cases_beside(&keys) {
-            if seen.insert(fingerprint(Fingerprint::new(0, "", 0), path, &stored).id()) {
-                bases.push(Base { path: path.clone(), file: file.clone(), stored });
-            }
+    let mut bases = Vec::with_capacity(files.len());
+    for model in files {
+        let mut cases = vec![Vec::new()];
+        if model.has_stored_sweep {
+            let mut seen = HashSet::new();
+            cases = model.file().cases_beside(&keys);
+            cases
+                .retain(|case| seen.insert(fingerprint(Fingerprint::new(0, "", 0), "", case).id()));
         }
+        loader.file_entries += cases.iter().map(|case| case.len().max(1) as u64).sum::<u64>();
+        let what = "the files of all groups, with the values of the sweeps that they store,";
+        loader.within(loader.file_entries, MAX_FILE_ENTRIES, what)?;
+        bases.extend(cases.into_iter().map(|stored| Base { model: model.clone(), stored }));
     }
-    bases
+    Ok(bases)
 }
 
 /// TOML makes nested tables of a dotted key, so a table is either a range or more of the key.
@@ -165,6 +186,17 @@ impl ModelSweep {
         settings.extend_from_slice(&base.stored);
         (base, settings)
     }
+
+    /// The keys of a case that has these stored settings, in the order that its id takes them.
+    fn sides<'a>(&'a self, swept: &[Side<'a>], stored: &'a [Setting]) -> (String, Rc<[Side<'a>]>) {
+        let swept = self.axes.iter().zip(swept).map(|((key, _), side)| (key.to_string(), *side));
+        let stored = (stored.iter())
+            .map(|set| (set.key.to_string(), Side::of_numbers(slice::from_ref(&set.value))));
+        let mut named: Vec<_> = swept.chain(stored).collect();
+        named.sort_by(|a, b| a.0.cmp(&b.0));
+        let (keys, sides): (Vec<_>, Vec<_>) = named.into_iter().unzip();
+        (keys.join("\n"), sides.into())
+    }
 }
 
 impl Kind for ModelSweep {
@@ -179,28 +211,40 @@ impl Kind for ModelSweep {
 
     fn id(&self, start: Fingerprint, point: Cursor) -> CaseId {
         let (base, settings) = self.point(point);
-        fingerprint(start, &base.path, &settings).id()
+        fingerprint(start, &base.model.path, &settings).id()
     }
 
     fn case(&self, start: Fingerprint, point: Cursor, sample: u64) -> Case {
         let (base, settings) = self.point(point);
-        let cells = self.columns.iter().filter_map(|(key, column)| {
-            let setting = settings.iter().find(|setting| setting.key == *key)?;
-            Some((*column, setting.value.to_string()))
-        });
+        let values: HashMap<_, _> = settings.iter().map(|set| (&set.key, &set.value)).collect();
+        let cells = (self.columns.iter())
+            .filter_map(|(key, column)| Some((*column, values.get(key)?.to_string())));
+        let path = &base.model.path;
         // Only the sweep's corners were checked. Should a point between them be invalid, the empty network
         // stands in, which workers refuse: that costs a `failed` row, and not the coordinator.
         let model = base
-            .file
+            .model
+            .file()
             .model
             .with_settings(&settings)
             .unwrap_or_else(|_| qnlab_model::Network::default().into());
         Case {
-            id: fingerprint(start, &base.path, &settings).id(),
+            id: fingerprint(start, path, &settings).id(),
             sample,
             model,
-            parameters: [(self.file_column, base.path.clone())].into_iter().chain(cells).collect(),
+            parameters: [(self.file_column, path.clone())].into_iter().chain(cells).collect(),
             traffic_column: None,
         }
+    }
+
+    fn blocks(&self, start: Fingerprint) -> Vec<Block<'_>> {
+        let swept: Vec<_> = self.axes.iter().map(|(_, axis)| Side::of_axis(axis)).collect();
+        let plain = self.sides(&swept, &[]);
+        let blocks = self.bases.iter().map(|Base { model, stored }| {
+            let (keys, sides) =
+                if stored.is_empty() { &plain } else { &self.sides(&swept, stored) };
+            Block { family: start.clone().text(&model.path).text(keys).id(), sides: sides.clone() }
+        });
+        blocks.collect()
     }
 }

@@ -15,6 +15,7 @@ use crate::experiment::{
     Case, CaseId, Loader,
     axis::{Axis, Cursor, exact, product},
     draw::{Draws, Fingerprint, Time, Times},
+    overlap::{Block, Side},
 };
 
 pub(super) const READER: KindReader = KindReader {
@@ -190,6 +191,13 @@ impl Kind for Multiserver {
             model: network.into(),
             traffic_column: Some(self.columns[1]),
         }
+    }
+
+    fn blocks(&self, start: Fingerprint) -> Vec<Block<'_>> {
+        let counts = [&self.classes, &self.servers, &self.load].map(Side::of_axis);
+        let times = [&self.service, &self.think, &self.second_phase].map(Side::of_times);
+        let family = start.word(self.target_column.is_some().into()).id();
+        vec![Block { family, sides: [counts, times].concat().into() }]
     }
 }
 

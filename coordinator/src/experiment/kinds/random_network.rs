@@ -12,6 +12,7 @@ use crate::experiment::{
     Case, CaseId, Loader,
     axis::{Axis, Cursor, product},
     draw::{Fingerprint, Time, Times},
+    overlap::{Block, Side},
 };
 
 pub(super) const READER: KindReader = KindReader {
@@ -122,5 +123,11 @@ impl Kind for RandomNetwork {
             parameters: self.columns.into_iter().zip(cells).collect(),
             traffic_column: None,
         }
+    }
+
+    fn blocks(&self, start: Fingerprint) -> Vec<Block<'_>> {
+        let counts = [&self.classes, &self.queues, &self.population].map(Side::of_axis);
+        let times = [&self.demand, &self.think].map(Side::of_times);
+        vec![Block { family: start.id(), sides: counts.into_iter().chain(times).collect() }]
     }
 }

@@ -2,7 +2,9 @@ mod bad_input;
 mod cases;
 mod file;
 mod mutated;
+mod overlap;
 mod saved;
+mod size;
 mod traces;
 
 use qnlab_model::{Class, Network};
