@@ -29,11 +29,14 @@ pub(crate) static AQL: Solver = Solver {
     solve,
 };
 
-fn solve(model: &Model, options: &Options, _: &Context) -> Result<Solution, SolveError> {
+/// Only for telling progress.
+const USUAL_ROUNDS: usize = 12;
+
+fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution, SolveError> {
     let demands = Demands::of(model)?;
     let (classes, queues) = (demands.classes(), demands.queues());
     let population: f64 = demands.population.iter().sum();
-    let mut estimate = Estimate::new(&demands, options);
+    let mut estimate = Estimate::new(&demands, options, context, USUAL_ROUNDS * (classes + 1));
     if population <= 1.0 {
         return Ok(estimate.solution());
     }

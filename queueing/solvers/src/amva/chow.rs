@@ -26,11 +26,11 @@ pub(crate) static CHOW: Solver = Solver {
     solve,
 };
 
-fn solve(model: &Model, options: &Options, _: &Context) -> Result<Solution, SolveError> {
+fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution, SolveError> {
     let demands = Demands::of(model)?;
     let queues = demands.queues();
     let mut totals = vec![0.0; queues];
-    let mut estimate = Estimate::new(&demands, options);
+    let mut estimate = Estimate::new(&demands, options, context, 1);
     estimate.converge(estimate.stopping.tolerance, |jobs, seen| {
         sum_classes(jobs, &mut totals);
         for r in 0..demands.classes() {

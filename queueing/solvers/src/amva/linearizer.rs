@@ -68,7 +68,7 @@ fn solve(
     // The number of iterations is not known in advance, so only memory is a reason to refuse.
     context.admit(Cost { seconds: 0.0, bytes: 16.0 * classes as f64 * cells as f64 })?;
 
-    let mut estimate = Estimate::new(&demands, options);
+    let mut estimate = Estimate::new(&demands, options, context, 1 + REFINEMENTS * (classes + 1));
     let mut core = Core::new(form, &demands);
     core.run(&mut estimate, None)?;
     let mut full = estimate.jobs.clone();

@@ -22,9 +22,9 @@ pub(crate) use schweitzer::SCHWEITZER;
 use qnlab_model::Solution;
 
 use crate::{
-    OptionSpec, SolveError,
+    Context, OptionSpec, SolveError,
     demands::Demands,
-    iteration::{ROUNDING, Stopping, max_iterations, tolerance},
+    iteration::{Gauge, ROUNDING, Stopping, max_iterations, tolerance},
     options::Options,
 };
 
@@ -38,6 +38,7 @@ const ACCEPTS: &str = "closed, product form; single-server queues and delays";
 struct Estimate<'a> {
     demands: &'a Demands<'a>,
     stopping: Stopping,
+    gauge: Gauge<'a>,
     /// Passes over the network so far, at every population.
     iterations: u64,
     population: Vec<f64>,
@@ -48,12 +49,15 @@ struct Estimate<'a> {
 }
 
 impl<'a> Estimate<'a> {
-    /// Starts at the full population, as if no arrival found a queue.
-    fn new(demands: &'a Demands, options: &Options) -> Self {
+    /// Starts at the full population, as if no arrival found a queue. It is expected to
+    /// [`converge`](Self::converge) `stages` times.
+    fn new(demands: &'a Demands, options: &Options, context: &Context<'a>, stages: usize) -> Self {
+        let stopping = Stopping::new(options, &TOLERANCE, &MAX_ITERATIONS);
         let zeros = vec![0.0; demands.demand.len()];
         let mut estimate = Self {
             demands,
-            stopping: Stopping::new(options, &TOLERANCE, &MAX_ITERATIONS),
+            stopping,
+            gauge: Gauge::new(context, stopping, 8 * zeros.len(), stages),
             iterations: 0,
             population: demands.population.clone(),
             jobs: zeros.clone(),
@@ -100,9 +104,12 @@ impl<'a> Estimate<'a> {
             estimate_seen(&self.jobs, &mut self.seen);
             let change = self.update_jobs();
             let progress = slowest.min(1.0 - change / last_change);
-            if change <= ROUNDING.max(tolerance * progress) {
+            let goal = ROUNDING.max(tolerance * progress);
+            if change <= goal {
+                self.gauge.end_stage();
                 return Ok(());
             }
+            self.gauge.iterated(self.iterations, change, goal);
             last_change = change;
         }
         Err(self.stopping.not_converged())

@@ -23,10 +23,10 @@ pub(crate) static SCHWEITZER: Solver = Solver {
     solve,
 };
 
-fn solve(model: &Model, options: &Options, _: &Context) -> Result<Solution, SolveError> {
+fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution, SolveError> {
     let demands = Demands::of(model)?;
     let kept: Vec<_> = demands.population.iter().copied().map(share_kept).collect();
-    let mut estimate = Estimate::new(&demands, options);
+    let mut estimate = Estimate::new(&demands, options, context, 1);
     estimate.converge(estimate.stopping.tolerance, |jobs, seen| {
         estimate_seen(demands.queues(), &kept, jobs, seen);
     })?;

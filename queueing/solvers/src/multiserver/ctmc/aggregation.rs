@@ -13,7 +13,10 @@ use super::{
     chain::{Chain, Move},
     gth::Band,
 };
-use crate::{Context, SolveError, iteration::Stopping};
+use crate::{
+    Context, SolveError,
+    iteration::{Gauge, Stopping},
+};
 
 /// No probability goes lower, so that every group keeps a flow to its neighbours.
 const FLOOR: f64 = 1e-270;
@@ -37,6 +40,7 @@ pub(super) fn stationary(
     let mut runs = [vec![1.0; chain.len()], (0..chain.len()).map(scattered).collect()];
     // A wait is the ratio of two means, and the runs may err to the same side.
     let tolerance = (stopping.tolerance / 10.0).max(ROUNDING);
+    let mut gauge = Gauge::new(context, stopping, 100 * chain.len(), 1);
     for done in 1..=stopping.max_iterations {
         let before = runs[0].clone();
         runs.iter_mut().for_each(|run| iteration.step(run));
@@ -45,6 +49,8 @@ pub(super) fn stationary(
             let [probabilities, _] = runs;
             return Ok((probabilities, done));
         }
+        let gap = runs[0].iter().zip(&runs[1]).map(|(a, b)| (a - b).abs()).sum();
+        gauge.iterated(done, gap, tolerance);
     }
     Err(stopping.not_converged())
 }
