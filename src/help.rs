@@ -16,6 +16,8 @@ const EXAMPLES: &[&str] = &[
     "report results/study",
     "solve model.toml",
     "solve model.toml --solver mva --solver schweitzer --set population=100 --format csv",
+    "solve model.toml --solver linearizer --timeout 30s",
+    "solve results/study --case c477b8596a54fb16e --solver sim --repeat 2",
     "convert model.toml --to jmva",
     "solvers",
     "check experiment.toml",

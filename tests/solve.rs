@@ -1,6 +1,9 @@
 //! `qnlab solve` and `qnlab solvers`, as a user runs them.
 
-use std::process::{Command, Stdio};
+use std::{
+    io::{BufRead, BufReader},
+    process::{Command, Stdio},
+};
 
 use serde_json::Value;
 
@@ -189,4 +192,64 @@ fn a_model_over_the_limits_is_refused_with_its_cost() {
         assert_eq!(run.code, Some(code), "{args}");
         assert!(run.stderr.contains(message), "{}", run.stderr);
     }
+}
+
+/// Jobs move between two near bottlenecks about one at a time, so iterating takes hours.
+const SLOW: &str = r#"
+class = [{ name = "a", population = 1e11 }]
+station = [{ name = "x", demand = 1 }, { name = "y", demand = 0.99999999999 }]
+"#;
+
+const ENDLESS: &str = "--solver schweitzer:max_iterations=1e15";
+
+fn statuses(run: &Run) -> Vec<String> {
+    let records: Vec<Value> = serde_json::from_str(&run.stdout).unwrap();
+    records.iter().map(|record| record["status"].as_str().unwrap().into()).collect()
+}
+
+#[test]
+fn a_timeout_stops_each_solve_and_the_others_still_print() {
+    let args =
+        format!("--timeout 600ms {ENDLESS} --solver rf {ENDLESS} --solver chow:max_iterations=1");
+    let run = solve(SLOW, &format!("{args} --format json"));
+    assert_eq!(statuses(&run), ["timeout", "unsupported", "timeout", "not_converged"]);
+    assert_eq!(run.code, Some(1));
+    assert!(run.stderr.contains("timeout: ran past the time limit of 600ms"), "{}", run.stderr);
+    for (format, expected) in [("table", 0), ("csv", 1)] {
+        let run = solve(SLOW, &format!("--timeout 50ms {ENDLESS} --format {format}"));
+        assert_eq!((run.code, run.stdout.lines().count()), (Some(1), expected));
+    }
+}
+
+#[test]
+fn a_timeout_that_is_not_reached_changes_no_digit() {
+    for args in ["--solver mva --solver linearizer --solver sim:precision=0.1", "--exact"] {
+        let [free, timed] = ["", "--timeout 1h"]
+            .map(|limit| solve(BALANCED, &format!("{args} {limit} --format csv")));
+        assert_eq!((timed.code, &timed.stdout), (Some(0), &free.stdout));
+        assert!(free.stdout.contains("throughput"));
+    }
+}
+
+#[test]
+fn a_simulation_hands_over_its_estimates_before_the_timeout() {
+    let run = solve(MULTISERVER, "--solver sim:precision=1e-7 --timeout 2s --format json");
+    assert_eq!((run.code, statuses(&run)), (Some(0), vec!["not_converged".into()]));
+    assert!(run.stdout.contains("half_width"), "{}", run.stdout);
+}
+
+#[test]
+fn a_slow_iteration_shows_its_progress() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("model.toml"), SLOW).unwrap();
+    let mut command = Command::new(env!("CARGO_BIN_EXE_qnlab"));
+    command.current_dir(&folder).args(["solve", "model.toml", "--timeout", "60s"]);
+    let mut child = command.args(ENDLESS.split(' ')).stderr(Stdio::piped()).spawn().unwrap();
+    let mut lines = BufReader::new(child.stderr.take().unwrap()).lines().map(Result::unwrap);
+    let shown = lines.any(|line| line.starts_with("schweitzer") && line.contains("% done"));
+    child.kill().unwrap();
+    child.wait().unwrap();
+    // The pipe closes only when the solver's process, which shares it, has gone too.
+    lines.for_each(drop);
+    assert!(shown);
 }

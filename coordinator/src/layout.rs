@@ -85,6 +85,13 @@ impl Layout {
         }
     }
 
+    /// The job at these indices, each within its range.
+    pub fn job(&self, group: usize, case: u64, variant: usize, repeat: u32) -> JobId {
+        let shape = &self.groups[group];
+        let solves = case as u32 * shape.variants.len() as u32 + variant as u32;
+        shape.jobs.start + solves * self.repeats + repeat
+    }
+
     /// The place of each case's first job, in order.
     pub fn cases(&self) -> impl Iterator<Item = Place> {
         let at = |job: JobId| (job < self.job_count()).then(|| self.place(job));
@@ -107,7 +114,7 @@ mod tests {
         assert_eq!(layout.job_count(), 16);
         let place = layout.place(11);
         assert_eq!(place, Place { group: 1, case: 1, variant: 1, repeat: 1, case_jobs: 8..12 });
-        assert_eq!(layout.needs(&place), four);
+        assert_eq!((layout.needs(&place), layout.job(1, 1, 1, 1)), (four, 11));
         let starts: Vec<_> = layout.cases().map(|place| place.case_jobs.start).collect();
         assert_eq!(starts, [0, 2, 4, 8, 12]);
     }

@@ -17,6 +17,7 @@ mod mutants;
 mod plan;
 mod progress;
 mod recorder;
+mod replay;
 mod report;
 mod results;
 mod schedule;
@@ -27,6 +28,7 @@ mod work_service;
 pub use journal::{Damage, JournalError, Retry};
 pub use launch::{Host, LaunchNews, Rendezvous, Workers};
 pub use progress::{Notice, Progress};
+pub use replay::{Recorded, Replay, ReplayError};
 pub use report::{ReportError, ReportOptions};
 pub use results::{
     Builds, Clashes, Counts, ErrorSummary, FolderError, FolderProblem, MeasuresWriter, MergeError,

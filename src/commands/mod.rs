@@ -31,7 +31,7 @@ pub enum Command {
     Merge(merge::Args),
     /// Rebuild the tables and plots of a results folder
     Report(report::Args),
-    /// Solve one model here and now
+    /// Solve one model here and now, or one row of an experiment again
     Solve(solve::Args),
     /// Print a model in another format
     Convert(convert::Args),
@@ -56,6 +56,9 @@ pub enum Command {
     /// Run the jobs that a worker writes to standard input
     #[command(name = qnlab_worker::SOLVER_PROCESS_COMMAND, hide = true)]
     SolverProcess,
+    /// Answer what a `solve` with a timeout writes to standard input
+    #[command(name = solve::PROCESS_COMMAND, hide = true)]
+    SolveProcess,
 }
 
 impl Command {
@@ -77,6 +80,7 @@ impl Command {
             Self::Init(args) => init::run(args),
             Self::Completions(args) => completions::run(args),
             Self::SolverProcess => worker::solver_process(),
+            Self::SolveProcess => solve::serve().map_err(CliError::unfinished),
         }
     }
 }

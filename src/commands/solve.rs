@@ -1,34 +1,50 @@
-//! `qnlab solve`: one model, solved in this process.
+//! `qnlab solve`: one model, or one case of an experiment, solved here and now.
 
 mod csv;
 mod json;
 mod limits;
+mod process;
+mod session;
 mod table;
+mod task;
+mod wire;
 
 use std::{
-    io::{self, BufWriter, Write},
+    io::{self, Write},
     num::NonZero,
     path::PathBuf,
-    sync::Mutex,
-    time::{Duration, Instant},
+    sync::Arc,
+    time::Duration,
 };
 
+use qnlab_coordinator::{Replay, experiment::CaseId};
 use qnlab_model::{Model, ModelFile, Setting, Solution};
 use qnlab_solvers::{Context, Fraction, SolveError, SolverSpec, Status};
 
-use self::limits::LimitArgs;
-use crate::{
-    error::{CliError, tell},
-    show::Meter,
+pub use self::process::{PROCESS_COMMAND, serve};
+use self::{
+    limits::LimitArgs,
+    session::{Job, Session},
+    task::Task,
 };
+use crate::error::{CliError, tell};
 
-#[derive(clap::Args)]
+#[derive(Default, clap::Args)]
 pub struct Args {
-    /// The model file
+    /// The model file; with --case, a results folder or an experiment file
     model: PathBuf,
-    /// A solver, with any options, as in `ab:tolerance=1e-6`; repeat it to compare several
-    #[arg(long = "solver", value_name = "SOLVER", default_value = "auto")]
-    solvers: Vec<SolverSpec>,
+    /// A solver, with any options, as in `ab:tolerance=1e-6`, or with --case a label; repeat it to compare several [default: auto; with --case, all of the case's]
+    #[arg(long = "solver", value_name = "SOLVER")]
+    solvers: Vec<String>,
+    /// Solve this case, from the `case` column of the results, with the limits and the seed of its row
+    #[arg(long, value_name = "ID", conflicts_with_all = ["settings", "no_sweep", "seed"])]
+    case: Option<CaseId>,
+    /// With --case: the row's `repeat` [default: 1]
+    #[arg(long, value_name = "N", requires = "case")]
+    repeat: Option<u32>,
+    /// The seed of a solver that draws random numbers, as in a row's `seed` column [default: 1]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
     /// Change a number of the model by its sweep key, as in `population=100`; may be repeated
     #[arg(long = "set", value_name = "KEY=VALUE")]
     settings: Vec<Setting>,
@@ -45,9 +61,10 @@ pub struct Args {
     limits: LimitArgs,
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
 enum Format {
     /// For reading, to six digits
+    #[default]
     Table,
     /// The columns of measures.csv
     Csv,
@@ -107,12 +124,43 @@ impl Format {
     }
 }
 
-pub fn run(mut args: Args) -> Result<(), CliError> {
-    if args.exact {
-        for spec in &mut args.solvers {
-            *spec = spec.for_fractions().map_err(CliError::bad_input)?;
-        }
+pub fn run(args: Args) -> Result<(), CliError> {
+    match args.case {
+        Some(case) => solve_case(&args, case),
+        None => solve_model(&args),
     }
+}
+
+fn solve_case(args: &Args, case: CaseId) -> Result<(), CliError> {
+    let replays = Replay::find(&args.model, case, &args.solvers, args.repeat.unwrap_or(1));
+    let jobs = replays.map_err(CliError::bad_input)?.into_iter().map(|replay| {
+        // `auto` chooses by the limits and the threads, so they are a worker's and not this machine's.
+        let task = Task {
+            model: replay.model,
+            spec: args.as_asked(replay.variant.spec)?,
+            limits: args.limits.or(replay.limits),
+            seed: replay.seed,
+            threads: 1,
+            exact: args.exact,
+        };
+        let timeout = args.limits.timeout.or(replay.limits.time);
+        let (label, recorded) = (replay.variant.label, replay.recorded);
+        Ok(Job { task, timeout, case: 0, place: "", label, settings: &[], recorded })
+    });
+    let jobs: Vec<_> = jobs.collect::<Result<_, CliError>>()?;
+    let mut session = Session::start(args.format)?;
+    jobs.into_iter().try_for_each(|job| session.solve(job))?;
+    session.finish()
+}
+
+fn solve_model(args: &Args) -> Result<(), CliError> {
+    if args.model.is_dir() {
+        return Err(CliError::bad_input(format_args!(
+            "{}: is a folder; to solve a row of its results again, add --case ID",
+            args.model.display()
+        )));
+    }
+    let specs = args.specs()?;
     let file = ModelFile::read(&args.model).map_err(CliError::bad_input)?;
     for warning in &file.warnings {
         tell(format_args!("warning: {warning}"));
@@ -128,57 +176,34 @@ pub fn run(mut args: Args) -> Result<(), CliError> {
     // Bad input is reported before anything is printed.
     (0..cases.len()).try_for_each(|case| model_of(case).map(drop))?;
 
-    let mut context = Context::default();
-    context.threads = std::thread::available_parallelism().map_or(1, NonZero::get);
-    context.limits = args.limits.limits();
-    let mut printer = args.format.printer(BufWriter::new(io::stdout()))?;
-    let mut reasons = Vec::new();
+    let (limits, timeout) = (args.limits.limits(), args.limits.timeout);
+    let seed = args.seed.unwrap_or(Context::default().seed);
+    let threads = std::thread::available_parallelism().map_or(1, NonZero::get);
+    let mut session = Session::start(args.format)?;
     for (case, settings) in cases.iter().enumerate() {
-        let model = &model_of(case)?;
-        for spec in &args.solvers {
-            let start = Instant::now();
-            let result = args.solve(spec, model, context, &format!("{}{spec}", place(case)));
-            let (time, solver) = (start.elapsed(), spec.to_string());
-            let status = result.as_ref().map_or_else(|error| error.status, |_| Status::Ok);
-            let result = result.or_else(|mut error| {
-                let Some(mut solution) = error.estimates.take() else {
-                    reasons.push(format!("{}`{solver}` has no answer: {error}", place(case)));
-                    return Err(error);
-                };
-                tell(format_args!("warning: {}`{solver}`: {error}", place(case)));
-                solution.note = error.message;
-                Ok(Answer::Doubles(*solution))
-            });
-            printer.print(&Outcome { case, settings, model, solver, time, status, result })?;
+        let (model, place) = (Arc::new(model_of(case)?), &place(case));
+        for spec in &specs {
+            let (model, spec, label) = (model.clone(), spec.clone(), spec.to_string());
+            let task = Task { model, spec, limits, seed, threads, exact: args.exact };
+            session.solve(Job { task, timeout, case, place, label, settings, recorded: None })?;
         }
     }
-    printer.finish()?;
-    if reasons.is_empty() { Ok(()) } else { Err(CliError::unfinished(reasons.join("\nerror: "))) }
+    session.finish()
 }
 
 impl Args {
-    /// Solves, showing any progress under this name.
-    fn solve(
-        &self,
-        spec: &SolverSpec,
-        model: &Model,
-        context: Context,
-        name: &str,
-    ) -> Result<Answer, SolveError> {
-        let meter = Mutex::new(Meter::start());
-        let progress = |done| {
-            if let Ok(mut meter) = meter.lock() {
-                meter.show_solve(name, done);
-            }
-        };
-        let mut context = context;
-        context.progress = &progress;
-        if self.exact {
-            let (note, fractions) = spec.solve_exactly(model, &context)?;
-            Ok(Answer::Fractions { note, fractions })
-        } else {
-            spec.solve(model, &context).map(Answer::Doubles)
-        }
+    fn specs(&self) -> Result<Vec<SolverSpec>, CliError> {
+        let default = self.solvers.is_empty().then_some("auto");
+        let specs = self.solvers.iter().map(String::as_str).chain(default).map(|text| {
+            let invalid = |cause| CliError::bad_input(format_args!("--solver {text}: {cause}"));
+            self.as_asked(text.parse().map_err(invalid)?)
+        });
+        specs.collect()
+    }
+
+    /// With `--exact`, the solver that gives fractions in this one's place.
+    fn as_asked(&self, spec: SolverSpec) -> Result<SolverSpec, CliError> {
+        if self.exact { spec.for_fractions().map_err(CliError::bad_input) } else { Ok(spec) }
     }
 
     /// The settings of each case: the stored sweep's, then the command line's.
@@ -210,17 +235,7 @@ mod tests {
         let (one, two) = (setting("population=1"), setting("population=2"));
         file.stored_sweep = vec![vec![one.clone()], vec![two.clone()]];
         let cases = |set: &Setting, no_sweep| {
-            let (model, settings) = ("model.qn".into(), vec![set.clone()]);
-            Args {
-                model,
-                solvers: Vec::new(),
-                settings,
-                no_sweep,
-                format: Format::Csv,
-                exact: false,
-                limits: LimitArgs::default(),
-            }
-            .cases(&file)
+            Args { settings: vec![set.clone()], no_sweep, ..Args::default() }.cases(&file)
         };
         let think = setting("think.C1=3");
         assert!(cases(&one, false).unwrap_err().to_string().contains("add --no-sweep"));

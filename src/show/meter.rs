@@ -47,12 +47,15 @@ impl Meter {
         }
     }
 
-    /// Shows how far one solve has come, once it has proved long.
-    pub fn show_solve(&mut self, name: &str, done: f64) {
+    /// Shows how far one solve has come, or else how long it has taken, once it has proved long.
+    pub fn show_solve(&mut self, name: &str, done: Option<f64>) {
         let elapsed = self.elapsed();
         if elapsed < QUIET_START {
             return;
         }
+        let Some(done) = done else {
+            return self.show(0.0, format!("{name}: running for {}", HumanDuration(elapsed)));
+        };
         let mut line = name.to_owned();
         if self.bar.is_hidden() {
             line += &format!(": {:.0}% done", (100.0 * done).floor());

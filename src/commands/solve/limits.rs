@@ -1,4 +1,4 @@
-//! `--time-limit` and `--memory-limit`, and the memory that this machine can give.
+//! `--timeout`, `--time-limit` and `--memory-limit`, and the memory that this machine can give.
 
 use std::{fs, path::Path, time::Duration};
 
@@ -7,6 +7,9 @@ use qnlab_solvers::Limits;
 
 #[derive(Default, clap::Args)]
 pub struct LimitArgs {
+    /// Stop each solve after this long, as in `30s`, as an experiment's `limits.time` does; a simulation still gives its estimates
+    #[arg(long, value_name = "TIME", value_parser = time)]
+    pub timeout: Option<Duration>,
     /// Refuse a solve whose estimated time is clearly over this, as in `30s`; only a simulation is stopped by it
     #[arg(long, value_name = "TIME", value_parser = time)]
     time_limit: Option<Duration>,
@@ -16,8 +19,15 @@ pub struct LimitArgs {
 }
 
 impl LimitArgs {
+    /// What solvers plan by, on this machine.
     pub fn limits(&self) -> Limits {
-        Limits::new(self.time_limit, self.memory_limit.or_else(|| machine_memory(Path::new("/"))))
+        self.or(Limits::new(None, machine_memory(Path::new("/"))))
+    }
+
+    /// What solvers plan by, with these limits where the command line is silent.
+    pub fn or(&self, others: Limits) -> Limits {
+        let time = self.time_limit.into_iter().chain(self.timeout).min();
+        Limits::new(time.or(others.time), self.memory_limit.or(others.memory))
     }
 }
 

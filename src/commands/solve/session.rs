@@ -1,0 +1,94 @@
+//! Solves one job after another, prints each, and keeps the reasons of those with no answer.
+
+use std::{
+    io::{self, BufWriter},
+    time::Duration,
+};
+
+use qnlab_coordinator::Recorded;
+use qnlab_model::Setting;
+use qnlab_solvers::{BUILD, Status};
+
+use super::{Answer, Format, Outcome, Printer, process::Stoppable, task::Task};
+use crate::{
+    error::{CliError, tell},
+    show::Meter,
+};
+
+/// A task, and how it is shown.
+pub struct Job<'a> {
+    pub task: Task,
+    pub timeout: Option<Duration>,
+    pub case: usize,
+    /// What stands before the label in a message.
+    pub place: &'a str,
+    pub label: String,
+    pub settings: &'a [Setting],
+    /// The row that it should give again.
+    pub recorded: Option<Recorded>,
+}
+
+pub struct Session {
+    printer: Box<dyn Printer>,
+    stoppable: Stoppable,
+    reasons: Vec<String>,
+}
+
+impl Session {
+    pub fn start(format: Format) -> io::Result<Self> {
+        let printer = format.printer(BufWriter::new(io::stdout()))?;
+        Ok(Self { printer, stoppable: Stoppable::default(), reasons: Vec::new() })
+    }
+
+    pub fn solve(&mut self, job: Job) -> io::Result<()> {
+        let Job { task, timeout, case, place, label: solver, settings, recorded } = job;
+        let (mut meter, name) = (Meter::start(), format!("{place}{solver}"));
+        let watch = move |_, done| meter.show_solve(&name, done);
+        let (result, time) = match timeout {
+            Some(timeout) => self.stoppable.solve(&task, timeout, watch),
+            None => task.solve(watch),
+        };
+        let status = result.as_ref().map_or_else(|error| error.status, |_| Status::Ok);
+        let result = result.or_else(|mut error| {
+            let Some(mut solution) = error.estimates.take() else {
+                self.reasons.push(format!("{place}`{solver}` has no answer: {error}"));
+                return Err(error);
+            };
+            tell(format_args!("warning: {place}`{solver}`: {error}"));
+            solution.note = error.message;
+            Ok(Answer::Doubles(*solution))
+        });
+        let outcome = Outcome { case, settings, model: &task.model, solver, time, status, result };
+        if let Some(row) = recorded {
+            warn_of_difference(&row, &outcome);
+        }
+        self.printer.print(&outcome)
+    }
+
+    pub fn finish(mut self) -> Result<(), CliError> {
+        self.printer.finish()?;
+        match self.reasons.is_empty() {
+            true => Ok(()),
+            false => Err(CliError::unfinished(self.reasons.join("\nerror: "))),
+        }
+    }
+}
+
+fn warn_of_difference(row: &Recorded, outcome: &Outcome) {
+    let solution = match &outcome.result {
+        Ok(Answer::Fractions { .. }) => return,
+        Ok(Answer::Doubles(solution)) => Some(solution),
+        Err(_) => None,
+    };
+    if row.is_met_by(outcome.status, solution) {
+        return;
+    }
+    let cause = match row.build == BUILD {
+        true => "a limit on time or memory can fall differently each time".into(),
+        false => format!("it is from build {} of the solvers, and this is {BUILD}", row.build),
+    };
+    let (solver, status) = (&outcome.solver, row.status);
+    tell(format_args!(
+        "warning: `{solver}`: this differs from the folder's `{status}` row; {cause}"
+    ));
+}
