@@ -11,8 +11,8 @@ use prost::Message;
 use qnlab_model::{Decimal, InputError, Model, ModelFile, Station};
 use qnlab_proto::v1;
 
-/// About what the parsed models of one experiment may take.
-const PARSED_BYTES: usize = 512 << 20;
+/// About what the parsed models of one experiment may take. The allocator can hold several times as much.
+const PARSED_BYTES: usize = 256 << 20;
 
 #[derive(Debug)]
 pub(super) struct KeptModel {
