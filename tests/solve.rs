@@ -119,6 +119,17 @@ fn a_simulation_that_a_limit_stops_warns_and_prints_its_estimates() {
 }
 
 #[test]
+fn a_warning_in_a_note_is_shown_in_every_format() {
+    let starved =
+        "class = [{ name = 'hi', population = 2, priority = 1 }, { name = 'lo', population = 1 }]
+                   station = [{ name = 'q', service = 1, discipline = 'priority' }]";
+    for format in ["table", "csv", "json"] {
+        let run = solve(starved, &format!("--format {format}"));
+        assert_eq!((run.stdout + &run.stderr).matches("`lo` starves").count(), 1, "{format}");
+    }
+}
+
+#[test]
 fn bad_input_exits_2_and_prints_no_results() {
     for (model, args, cause) in [
         (MULTISERVER, "--solver schwietzer", "did you mean `schweitzer`"),

@@ -161,7 +161,8 @@ fn solve_model(args: &Args) -> Result<(), CliError> {
         )));
     }
     let specs = args.specs()?;
-    let file = ModelFile::read(&args.model).map_err(CliError::bad_input)?;
+    let read = if args.no_sweep { ModelFile::read_despite_sweep } else { ModelFile::read };
+    let file = read(&args.model).map_err(CliError::bad_input)?;
     for warning in &file.warnings {
         tell(format_args!("warning: {warning}"));
     }

@@ -164,15 +164,44 @@ impl Gap {
         }
     }
 
-    /// The waits that the long times of `flows` cause at `queue`.
-    pub fn add_stalls<'a>(&mut self, flows: impl Iterator<Item = &'a Flow>, queue: Queue) {
+    /// The waits in `stalls` of all the jobs that queue.
+    pub fn add_stalls(&mut self, stalls: &[Stall]) {
+        stalls.iter().for_each(|it| self.add(it.owner, it.rate, it.effect, it.spread));
+    }
+
+    /// Those of a `share` of the jobs, which come at `rate` and whose `usual` wait is given. Jobs that are
+    /// rare themselves have met only some of the stalls that the run has seen.
+    pub fn add_stalls_met(&mut self, stalls: &[Stall], share: f64, rate: f64, usual: f64) {
+        for stall in stalls.iter().filter(|_| rate > 0.0) {
+            let is_long = stall.length > LONG * usual;
+            let met = if is_long { (rate * stall.length).min(1.0) } else { 1.0 };
+            self.add(stall.owner, stall.rate * met, stall.effect * share / met, stall.spread);
+        }
+    }
+}
+
+/// Spells of one kind in which long jobs hold the servers that a queue needs.
+pub(crate) struct Stall {
+    owner: usize,
+    rate: f64,
+    length: f64,
+    /// The job-time that one adds, and the mean of its square over its squared mean.
+    effect: f64,
+    spread: f64,
+}
+
+impl Queue {
+    /// The stalls that the long times of `flows` cause.
+    pub fn stalls<'a>(self, flows: impl Iterator<Item = &'a Flow>) -> Vec<Stall> {
+        let mut stalls = Vec::new();
         // How many long jobs must be in service for the rest of the load to pile up.
-        let needed = |rest: f64| (queue.servers - rest).ceil().clamp(1.0, queue.servers);
+        let needed = |rest: f64| (self.servers - rest).ceil().clamp(1.0, self.servers);
         let mut modes = Vec::new();
         for flow in flows.filter(|flow| flow.rate > 0.0) {
             // The stall is the shortest of that many residual times, each of one index less.
-            if queue.room.is_infinite() && needed(queue.load) * (flow.tail_index - 1.0) <= 1.0 {
-                self.add(flow.owner, f64::MIN_POSITIVE, f64::INFINITY, 1.0);
+            if self.room.is_infinite() && needed(self.load) * (flow.tail_index - 1.0) <= 1.0 {
+                let (rate, length, effect) = (f64::MIN_POSITIVE, f64::INFINITY, f64::INFINITY);
+                stalls.push(Stall { owner: flow.owner, rate, length, effect, spread: 1.0 });
             }
             modes
                 .extend(flow.modes.iter().map(|mode| (flow.rate * mode.chance, *mode, flow.owner)));
@@ -193,18 +222,20 @@ impl Gap {
                 continue;
             }
             let long = loads_from[shorter];
-            let rest = (queue.load - long).max(short_load).max(f64::MIN_POSITIVE);
+            let rest = (self.load - long).max(short_load).max(f64::MIN_POSITIVE);
             for stuck in
-                [needed(rest), needed(rest) + 1.0].into_iter().filter(|&k| k <= queue.servers)
+                [needed(rest), needed(rest) + 1.0].into_iter().filter(|&k| k <= self.servers)
             {
-                let unserved = (1.0 - (queue.servers - stuck) / rest).max(0.0);
+                let unserved = (1.0 - (self.servers - stuck) / rest).max(0.0);
                 let length = mode.mean / stuck;
-                let growth = queue.arrivals * unserved * queue.persistence;
-                let backlog = (growth * length * (1.0 + mode.variability) / 2.0).min(queue.room);
+                let growth = self.arrivals * unserved * self.persistence;
+                let backlog = (growth * length * (1.0 + mode.variability) / 2.0).min(self.room);
                 let rate = rate * chance_of_others(stuck - 1.0, long);
-                self.add(owner, rate, length * backlog, 1.0 + 5.0 * mode.variability);
+                let (effect, spread) = (length * backlog, 1.0 + 5.0 * mode.variability);
+                stalls.push(Stall { owner, rate, length, effect, spread });
             }
         }
+        stalls
     }
 }
 

@@ -178,16 +178,21 @@ impl LayeredProcess<'_> {
             let load: f64 = members.iter().map(|&at| seen(at).0).sum();
             let arrivals: f64 = flows().map(|flow| flow.rate).sum();
             let persistence = if is_open { (1.0 - load / servers).max(0.01).recip() } else { 1.0 };
-            let (mut stalls, mut work) = (empty, empty);
+            let (mut stalled, mut work) = (empty, empty);
             flows().for_each(|flow| work.add_work(flow, per(load, arrivals), 1.0));
-            if processor.is_none_or(|it| it.discipline == Discipline::Fcfs) && servers >= 1.0 {
-                stalls.add_stalls(flows(), Queue { servers, load, arrivals, room, persistence });
+            let has_line =
+                processor.is_none_or(|it| it.discipline == Discipline::Fcfs) && servers >= 1.0;
+            let queue = Queue { servers, load, arrivals, room, persistence };
+            let stalls = queue.stalls(flows().filter(|_| has_line));
+            stalled.add_stalls(&stalls);
+            if stalled.width() > widest.0 {
+                widest = (stalled.width(), stalled.culprit());
             }
-            widest =
-                if stalls.width() > widest.0 { (stalls.width(), stalls.culprit()) } else { widest };
             for &at in members {
                 let crowded = seen(at).1 * per(work.width(), load) * persistence;
-                let waiting = stalls.width() * per(rates[at], arrivals) + crowded;
+                let (mut met, usual) = (empty, per(load, arrivals).max(per(seen(at).1, rates[at])));
+                met.add_stalls_met(&stalls, per(rates[at], arrivals), rates[at], usual);
+                let waiting = met.width() + crowded;
                 *(if processor.is_some() {
                     &mut doubts[at].delayed
                 } else {

@@ -74,18 +74,18 @@ impl Survey<'_> {
         }
 
         let queue = self.queue(node, station, &present);
-        let stalls = self.stalls(node, station, &present, queue);
+        let (stalls, all_stalled) = self.stalls(node, station, &present, queue);
         let flows: Vec<_> =
             present.iter().map(|it| self.doubt(None, Some(it.flow.owner)).flow).collect();
         let load_in_doubt: f64 = present.iter().zip(&flows).map(|(it, flow)| it.busy * flow).sum();
         let lost = work.width() / queue.servers;
-        let (mut all_waiting, mut all_stalled) = (0.0, 0.0);
+        let mut all_waiting = all_stalled;
         for (at, presence) in present.iter().enumerate() {
             let class = presence.flow.owner;
             let others = (load_in_doubt - presence.busy * flows[at]).max(0.0);
             let crowded = presence.waiting * per(work.width() + others, busy) * queue.persistence;
             let waiting = stalls[at] + crowded;
-            (all_waiting, all_stalled) = (all_waiting + waiting, all_stalled + stalls[at]);
+            all_waiting += crowded;
             let doubt = self.doubt(Some(node), Some(class));
             (doubt.serving, doubt.waiting) = (own[at], waiting + own[at] * (stretch - 1.0));
             let may_drop = self.process.may_drop(node, class);
@@ -174,17 +174,17 @@ impl Survey<'_> {
         }
     }
 
-    /// For each class that is `present`: the doubt about its waiting jobs that stalls leave.
+    /// The doubt about waiting jobs that stalls leave: for each class that is `present`, and for all.
     fn stalls(
         &mut self,
         node: usize,
         station: &Station,
         present: &[Presence],
-        queue: Queue,
-    ) -> Vec<f64> {
+        mut queue: Queue,
+    ) -> (Vec<f64>, f64) {
         let process = self.process;
-        let mut queue = queue;
-        let mut stalls = vec![0.0; present.len()];
+        let (mut of_each, mut of_all) = (vec![0.0; present.len()], 0.0);
+        let service = per(present.iter().map(|it| it.busy).sum(), queue.arrivals);
         if station.shares() {
             // Then no job waits for a server, but some may for room.
             let region = process.region_of[node];
@@ -196,7 +196,7 @@ impl Survey<'_> {
             queue.load = self.mean_jobs(Some(place), None);
         }
         if queue.servers.is_infinite() || queue.servers < 1.0 {
-            return stalls;
+            return (of_each, of_all);
         }
         // Jobs that choose the shortest of several queues are stalled only when all of those are.
         let pooled = process.alternatives[node];
@@ -211,15 +211,19 @@ impl Survey<'_> {
             let ahead = present.iter().filter(|it| rank(it) <= level);
             let ahead: Vec<_> =
                 ahead.map(|it| Flow { rate: pooled * it.flow.rate, ..it.flow.clone() }).collect();
-            let mut gap = self.gap;
-            gap.add_stalls(ahead.iter(), Queue { arrivals, ..queue });
-            for (stall, it) in stalls.iter_mut().zip(present).filter(|(_, it)| rank(it) == level) {
-                *stall = gap.width() * it.flow.rate / arrivals;
+            let stalls = Queue { arrivals, ..queue }.stalls(ahead.iter());
+            for (width, it) in of_each.iter_mut().zip(present).filter(|(_, it)| rank(it) == level) {
+                let (mut gap, rate) = (self.gap, it.flow.rate);
+                gap.add_stalls_met(&stalls, rate / arrivals, rate, service.max(it.waiting / rate));
+                *width = gap.width();
             }
+            let mut gap = self.gap;
+            gap.add_stalls(&stalls);
+            of_all += gap.width();
             if gap.width() > self.widest.0 {
                 self.widest = (gap.width(), node, gap.culprit());
             }
         }
-        stalls
+        (of_each, of_all)
     }
 }

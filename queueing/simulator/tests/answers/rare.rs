@@ -49,6 +49,17 @@ fn a_rare_class_that_stalls_nobody_holds_up_only_its_own_measures() {
 }
 
 #[test]
+fn a_rare_class_has_met_few_of_the_stalls_that_others_have() {
+    // One `probe` in 300 comes during a `report`, and those few do nearly all of its waiting.
+    let model =
+        "class = [{ name = 'web', arrival_rate = 0.1 }, { name = 'report', arrival_rate = 1e-5 },
+                          { name = 'probe', arrival_rate = 1e-6 }]
+        station = [{ name = 'db', service = [1, 333, 1], discipline = 'fcfs', to = 'sink' }]";
+    let wait = (0.1 + 1e-5 * 333.0 * 333.0) / (0.9 - 0.003_33);
+    assert_covers(&run(model, 0.01, 8_000_000), WaitingTime, Some(2), wait);
+}
+
+#[test]
 fn a_time_that_was_seen_once_or_twice_is_not_taken_for_exact() {
     let model = "class = [{ name = 'a', arrival_rate = 1 }, { name = 'b', arrival_rate = 1e-4 }]
         station = [{ name = 'd', service = 1, servers = 'infinite', to = 'sink' }]";
