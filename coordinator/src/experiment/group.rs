@@ -71,9 +71,14 @@ impl Group {
         product([self.case_count(), self.variants.len() as u64, repeats.into()])
     }
 
+    /// The id of the case at an index, without the cost of building its model.
+    pub(crate) fn case_id(&self, index: u64) -> CaseId {
+        let (start, point, _) = self.start(index);
+        self.kind.id(start, point)
+    }
+
     pub(crate) fn case_ids(&self) -> impl Iterator<Item = CaseId> {
-        let starts = (0..self.case_count()).map(|index| self.start(index));
-        starts.map(|(start, point, _)| self.kind.id(start, point))
+        (0..self.case_count()).map(|index| self.case_id(index))
     }
 
     fn start(&self, index: u64) -> (Fingerprint, Cursor, u64) {

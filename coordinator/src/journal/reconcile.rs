@@ -4,6 +4,8 @@
 //! shelf, where rows are kept by identity, and each job without a row looks there before it is run. So
 //! nothing is run twice, and a row that the file has stopped asking for is there if it asks again.
 
+use std::collections::{HashMap, HashSet};
+
 use qnlab_proto::v1::Status;
 use roaring::RoaringBitmap;
 use rusqlite::{OptionalExtension, params};
@@ -13,6 +15,7 @@ use super::{
     schema::{self, EXPERIMENT, MODELS, SHELF},
 };
 use crate::{
+    experiment::{CaseId, Experiment, Group},
     layout::JobId,
     plan::{Plan, PlannedCase},
 };
@@ -42,12 +45,17 @@ impl Journal {
         if format < FORMAT {
             schema::upgrade(&self.db)?;
         }
+        let no_common_case =
+            || JournalError::OtherExperiment("the two have no case in common".into());
+        if self.is_unrelated_to(&plan.experiment)? {
+            return Err(no_common_case());
+        }
         let usable = |row: &Row, job| answers(row, job, plan, retry);
         let kept = self.shelve_misfits(plan, &usable)?;
         if self.count(SHELF)? > 0 {
             let shares_a_case = self.restore_from_shelf(plan, &kept, &usable)?;
             if kept.is_empty() && !shares_a_case {
-                return Err(JournalError::OtherExperiment("the two have no case in common".into()));
+                return Err(no_common_case());
             }
         }
         self.store_experiment(plan)?;
@@ -69,6 +77,29 @@ impl Journal {
             }
             _ => Ok(()),
         }
+    }
+
+    /// Tells the plain cases of another experiment at once, however many cases it has.
+    fn is_unrelated_to(&self, experiment: &Experiment) -> Result<bool, JournalError> {
+        /// An earlier version is known only by the ids on the shelf, and is sought this far.
+        const MOST_IDS: usize = 1_000_000;
+        let query = "SELECT EXISTS (SELECT 1 FROM rows UNION ALL SELECT 1 FROM shelf)";
+        if !self.db.query_row(query, [], |row| row.get::<_, bool>(0))? {
+            return Ok(false);
+        }
+        let other = self.sources().ok().filter(|(sources, _)| sources != experiment.sources());
+        let stored = other.and_then(|(sources, _)| Experiment::from_sources(sources).ok());
+        if stored.is_none_or(|stored| stored.shares_a_case_with(experiment)) {
+            return Ok(false);
+        }
+        let shelved = self.shelved_cases()?;
+        let mut ids = experiment.groups.iter().flat_map(Group::case_ids).take(MOST_IDS);
+        Ok(shelved.is_empty() || !ids.any(|id| shelved.contains(&id)))
+    }
+
+    fn shelved_cases(&self) -> rusqlite::Result<HashSet<CaseId>> {
+        let mut query = self.db.prepare("SELECT DISTINCT case_id FROM shelf")?;
+        query.query_map([], |row| Ok(CaseId(row.get::<_, i64>(0)? as u64)))?.collect()
     }
 
     /// Returns the jobs whose rows stay.
@@ -109,11 +140,14 @@ impl Journal {
             "INSERT INTO rows SELECT ?1, case_id, job_key, origin, outcome, stale,
             checksum(case_id, job_key, origin, outcome, stale, ?1) FROM shelf WHERE case_id = ?2 AND job_key = ?3",
         )?;
-        for place in
-            plan.layout.cases().filter(|place| !kept.contains_range(place.case_jobs.clone()))
-        {
+        // An id costs far less than a model and a query.
+        let shelved = self.shelved_cases()?;
+        let unfinished =
+            plan.layout.cases().filter(|at| !kept.contains_range(at.case_jobs.clone()));
+        let groups = &plan.experiment.groups;
+        for place in unfinished.filter(|at| shelved.contains(&groups[at.group].case_id(at.case))) {
             let case = plan.case(&place);
-            let mut on_shelf = std::collections::HashMap::new();
+            let mut on_shelf = HashMap::new();
             for row in look_up.query_and_then([case.id.0 as i64], |stored| self.decode(stored))? {
                 shares_a_case = true;
                 let row = row?;

@@ -241,3 +241,14 @@ fn rows_pass_unchanged_to_format_1_and_back() {
     journal.db.execute_batch("UPDATE rows SET origin = origin + 1").unwrap();
     assert!(journal.image(None).unwrap().for_reader_of(1).is_err());
 }
+
+#[test]
+fn a_billion_other_cases_are_refused_at_once_but_an_earlier_version_is_taken_back() {
+    let with = |populations| plan("solvers = ['ab']", populations);
+    let (mut journal, _folder) = journal_of(&with("[1, 2]"), &[Status::Ok; 2]);
+    let other = journal.reconcile(&with("{ from = 3, to = 1e9 }"), Retry::Nothing);
+    assert!(matches!(other, Err(JournalError::OtherExperiment(_))));
+    assert_eq!(journal.reconcile(&with("2"), Retry::Nothing).unwrap(), 1);
+    assert_eq!(journal.reconcile(&with("1"), Retry::Nothing).unwrap(), 1);
+    assert_eq!(rows(&journal), [(0, 1)]);
+}
