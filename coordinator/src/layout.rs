@@ -98,6 +98,19 @@ impl Layout {
         std::iter::successors(at(0), move |place| at(place.case_jobs.end))
     }
 
+    /// The jobs of the case that has `first` before it, and of every `step`-th case from there.
+    pub fn every_nth_case(&self, first: u32, step: u32) -> impl Iterator<Item = Range<JobId>> {
+        let (step, mut skip) = (u64::from(step), u64::from(first));
+        self.groups.iter().flat_map(move |GroupShape { jobs, variants }| {
+            let per_case = variants.len() as u32 * self.repeats;
+            let cases = u64::from((jobs.end - jobs.start) / per_case);
+            let taken = (skip..cases).step_by(step as usize);
+            skip = (skip + step - cases % step) % step;
+            let starts = taken.map(move |case| jobs.start + case as u32 * per_case);
+            starts.map(move |start| start..start + per_case)
+        })
+    }
+
     pub fn needs(&self, place: &Place) -> Needs {
         self.groups[place.group].variants[place.variant]
     }

@@ -2,6 +2,8 @@
 
 use std::{fmt, ops::Range, str::FromStr};
 
+use roaring::RoaringBitmap;
+
 use crate::layout::{JobId, Layout};
 
 /// The I-th of N parts. Cases are dealt out in turn, so that each part gets some of every size, and a
@@ -33,6 +35,17 @@ impl Shard {
         layout.cases().map(|place| place.case_jobs).zip(parts)
     }
 
+    /// The jobs that are dealt to the other parts. Plain bits are many times quicker to set than a set's.
+    pub(crate) fn jobs_of_others(self, layout: &Layout) -> RoaringBitmap {
+        let mut own = vec![0u8; layout.job_count().div_ceil(8) as usize];
+        layout.every_nth_case(self.number - 1, self.count).flatten().for_each(|job| {
+            own[job as usize / 8] |= 1 << (job % 8);
+        });
+        let mut all = RoaringBitmap::new();
+        all.insert_range(0..layout.job_count());
+        all - RoaringBitmap::from_lsb0_bytes(0, &own)
+    }
+
     pub(crate) fn number(self) -> u32 {
         self.number
     }
@@ -57,5 +70,25 @@ impl FromStr for Shard {
 impl fmt::Display for Shard {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}/{}", self.number, self.count)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::layout::Needs;
+
+    #[test]
+    fn the_jobs_of_others_are_those_that_dealing_gives_them() {
+        let variants = |count| vec![Needs { threads: 1, farmed: false }; count];
+        let layout = Layout::new([(5, variants(2)), (1, variants(1)), (9001, variants(3))], 3);
+        for text in ["1/1", "1/2", "3/4", "7/7", "9999/10000"] {
+            let shard: Shard = text.parse().unwrap();
+            let dealt = shard.deal(&layout).filter(|(_, part)| *part != shard);
+            assert!(
+                shard.jobs_of_others(&layout).iter().eq(dealt.flat_map(|(jobs, _)| jobs)),
+                "{text}"
+            );
+        }
     }
 }

@@ -70,12 +70,7 @@ impl ResultsFolder {
             held.journal.mark_stale(&plan, &rerun.labels)?;
             let mut left_out = RoaringBitmap::new();
             if shard != Shard::WHOLE {
-                left_out.extend(
-                    shard
-                        .deal(&plan.layout)
-                        .filter(|(_, part)| *part != shard)
-                        .flat_map(|(jobs, _)| jobs),
-                );
+                left_out = shard.jobs_of_others(&plan.layout);
                 left_out -= held.journal.recorded_jobs()?;
             }
             let (published, opening) = rebuild(&mut held.written, &plan, &held.journal, None)?;
