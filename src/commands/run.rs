@@ -68,7 +68,6 @@ pub fn run(args: Args) -> Result<(), CliError> {
 }
 
 async fn coordinate(args: Args, experiment: Experiment, rerun: Rerun) -> Result<(), CliError> {
-    let mut interrupts = Interrupts::listen()?;
     let launch = args.launch.check(args.key.as_deref())?;
     // A key that every worker is handed need not be stored.
     let key = if args.listen.is_some() || args.launch.needs_key_file() {
@@ -86,7 +85,7 @@ async fn coordinate(args: Args, experiment: Experiment, rerun: Rerun) -> Result<
         out.extend(args.shard.map(Shard::folder_name));
         out
     });
-    let folder = open_folder(&out, experiment, &rerun, &args)?;
+    let (folder, mut interrupts) = open_folder(&out, experiment, &rerun, &args)?;
     let was_whole = provenance::remarks(folder.remarks());
     let jobs = folder.job_count();
     let is_complete = folder.counts().total() == jobs;
@@ -168,11 +167,13 @@ fn open_folder(
     experiment: Experiment,
     rerun: &Rerun,
     args: &Args,
-) -> Result<ResultsFolder, CliError> {
+) -> Result<(ResultsFolder, Interrupts), CliError> {
     let (name, cases) = (experiment.name.clone(), show::count(experiment.case_count(), "case"));
     let scope = args.shard.map_or(cases, |shard| format!("shard {shard}"));
     let folder =
         ResultsFolder::open_to_rerun(out, experiment, rerun, args.shard.unwrap_or(Shard::WHOLE))?;
+    // Opening can take long and is safe to kill, so until here a signal ends the process.
+    let interrupts = Interrupts::listen()?;
     let jobs = folder.job_count();
     let done = folder.counts().total();
     let resumed = if done > 0 {
@@ -197,5 +198,5 @@ fn open_folder(
             "not part of the experiment as it is now, but kept in the journal: {rows}"
         ));
     }
-    Ok(folder)
+    Ok((folder, interrupts))
 }
