@@ -86,6 +86,10 @@ fn every_row_is_given_again_bit_for_bit() {
     }
     assert_eq!(fs::read(folder.join("out/journal.sqlite")).unwrap(), journal);
 
+    let measures = fs::read_to_string(folder.join("out/measures.csv")).unwrap();
+    let (_, again, _) = qnlab(folder, &format!("solve out {} --format csv", flags(&rows[0])));
+    assert!(again.lines().count() > 5 && measures.starts_with(&again), "{again}");
+
     // A limit that the run did not have makes another ending, and that is said.
     let (code, _, errors) = qnlab(folder, &format!("solve out {} --timeout 1ns", flags(&rows[0])));
     assert!(code == 1 && errors.contains("differs from the folder's `ok` row"), "{errors}");

@@ -10,6 +10,7 @@ mod task;
 mod wire;
 
 use std::{
+    fmt,
     io::{self, Write},
     num::NonZero,
     path::PathBuf,
@@ -74,7 +75,7 @@ enum Format {
 
 /// What one solver made of one case.
 struct Outcome<'a> {
-    case: usize,
+    case: CaseName,
     settings: &'a [Setting],
     model: &'a Model,
     solver: String,
@@ -82,6 +83,31 @@ struct Outcome<'a> {
     /// Not `ok` for the estimates of a simulation that a limit stopped, although they are an answer.
     status: Status,
     result: Result<Answer, SolveError>,
+}
+
+/// A case's number in a stored sweep, or its id in an experiment.
+#[derive(Clone, Copy)]
+enum CaseName {
+    Number(usize),
+    Id(CaseId),
+}
+
+impl fmt::Display for CaseName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(number) => number.fmt(f),
+            Self::Id(id) => id.fmt(f),
+        }
+    }
+}
+
+impl serde::Serialize for CaseName {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::Number(number) => number.serialize(serializer),
+            Self::Id(id) => serializer.collect_str(id),
+        }
+    }
 }
 
 enum Answer {
@@ -145,7 +171,15 @@ fn solve_case(args: &Args, case: CaseId) -> Result<(), CliError> {
         };
         let timeout = args.limits.timeout.or(replay.limits.time);
         let (label, recorded) = (replay.variant.label, replay.recorded);
-        Ok(Job { task, timeout, case: 0, place: "", label, settings: &[], recorded })
+        Ok(Job {
+            task,
+            timeout,
+            case: CaseName::Id(case),
+            place: "",
+            label,
+            settings: &[],
+            recorded,
+        })
     });
     let jobs: Vec<_> = jobs.collect::<Result<_, CliError>>()?;
     let mut session = Session::start(args.format)?;
@@ -183,6 +217,7 @@ fn solve_model(args: &Args) -> Result<(), CliError> {
     let mut session = Session::start(args.format)?;
     for (case, settings) in cases.iter().enumerate() {
         let (model, place) = (Arc::new(model_of(case)?), &place(case));
+        let case = CaseName::Number(case);
         for spec in &specs {
             let (model, spec, label) = (model.clone(), spec.clone(), spec.to_string());
             let task = Task { model, spec, limits, seed, threads, exact: args.exact };

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use bytesize::ByteSize;
 
-use crate::{Fraction, SolveError, Status};
+use crate::{SolveError, Status};
 
 /// What one job may use. The worker enforces it; a solver only refuses what it can tell will not fit.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -82,18 +82,6 @@ impl Context<'_> {
             }
             _ => Ok(()),
         }
-    }
-}
-
-impl Fraction {
-    /// A fraction that another process has worked out.
-    pub fn new(
-        measure: &'static str,
-        station: Option<usize>,
-        class: Option<usize>,
-        value: String,
-    ) -> Self {
-        Self { measure, station, class, value }
     }
 }
 

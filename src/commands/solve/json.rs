@@ -7,7 +7,7 @@ use std::{
 
 use serde::Serialize;
 
-use super::{Answer, Outcome, Printer};
+use super::{Answer, CaseName, Outcome, Printer};
 
 pub struct JsonPrinter<W> {
     output: W,
@@ -16,7 +16,7 @@ pub struct JsonPrinter<W> {
 
 #[derive(Serialize)]
 struct Record<'a> {
-    case: usize,
+    case: CaseName,
     settings: BTreeMap<String, f64>,
     solver: &'a str,
     status: &'static str,

@@ -9,7 +9,7 @@ use qnlab_coordinator::Recorded;
 use qnlab_model::Setting;
 use qnlab_solvers::{BUILD, Status};
 
-use super::{Answer, Format, Outcome, Printer, process::Stoppable, task::Task};
+use super::{Answer, CaseName, Format, Outcome, Printer, process::Stoppable, task::Task};
 use crate::{
     error::{CliError, tell},
     show::Meter,
@@ -19,7 +19,7 @@ use crate::{
 pub struct Job<'a> {
     pub task: Task,
     pub timeout: Option<Duration>,
-    pub case: usize,
+    pub case: CaseName,
     /// What stands before the label in a message.
     pub place: &'a str,
     pub label: String,

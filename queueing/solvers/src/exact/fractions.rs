@@ -31,6 +31,18 @@ pub struct Fraction {
     pub value: String,
 }
 
+impl Fraction {
+    /// A fraction that another process has worked out.
+    pub fn new(
+        measure: &'static str,
+        station: Option<usize>,
+        class: Option<usize>,
+        value: String,
+    ) -> Self {
+        Self { measure, station, class, value }
+    }
+}
+
 /// G times what some classes do at some stations. All denominators are short.
 struct Flow {
     cycles: BigRational,

@@ -40,7 +40,7 @@ use qnlab_model::{Model, Solution};
 use self::{anderson::Anderson, flows::Flows, graph::Graph, stations::Stations};
 use crate::{
     Context, OptionKind, OptionSpec, SolveError, Solver, Status,
-    iteration::{self, Stopping},
+    iteration::{self, Gauge, Stopping},
     multiserver::Method,
     options::Options,
 };
@@ -64,7 +64,7 @@ static TOLERANCE: OptionSpec =
     iteration::tolerance("1e-8", "relative change in every wait plus service at which to stop");
 static MAX_ITERATIONS: OptionSpec = iteration::max_iterations("5000");
 
-fn solve(model: &Model, options: &Options, _: &Context) -> Result<Solution, SolveError> {
+fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution, SolveError> {
     let network =
         model.as_layered().ok_or_else(|| SolveError::unsupported("needs a layered network"))?;
     let stopping = Stopping::new(options, &TOLERANCE, &MAX_ITERATIONS);
@@ -85,6 +85,7 @@ fn solve(model: &Model, options: &Options, _: &Context) -> Result<Solution, Solv
     let mut stations = Stations::new(&graph, method);
     let mut anderson = Anderson::default();
     let mut overloaded = None;
+    let mut gauge = Gauge::new(context, stopping, 1000 * waits.len(), 1);
     for iteration in 1..=stopping.max_iterations {
         overloaded = stations.solve(&flows, &waits, &mut implied)?;
         for ((image, wait), unit) in image.iter_mut().zip(&implied).zip(&units) {
@@ -94,7 +95,9 @@ fn solve(model: &Model, options: &Options, _: &Context) -> Result<Solution, Solv
             let message = "a wait grew beyond the range of floating point";
             return Err(SolveError::new(Status::NotConverged, message));
         }
-        if image.iter().zip(&point).all(|(new, old)| (new - old).abs() <= stopping.tolerance) {
+        let changes = image.iter().zip(&point).map(|(new, old)| (new - old).abs());
+        gauge.iterated(iteration, changes.clone().fold(0.0, f64::max), stopping.tolerance);
+        if changes.into_iter().all(|change| change <= stopping.tolerance) {
             if let Some(station) = overloaded {
                 return Err(graph.overload(station));
             }

@@ -18,7 +18,7 @@ use super::smva::{Jobs, level, split_queues, visit};
 use crate::{
     Context, OptionSpec, SolveError, Solver, Status,
     context::Cost,
-    iteration::{ROUNDING, Stopping, max_iterations, tolerance},
+    iteration::{Gauge, ROUNDING, Stopping, max_iterations, tolerance},
     options::Options,
 };
 
@@ -57,6 +57,7 @@ fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution
     // Brent's test for a cycle: a return to the state of the last power of two, after a change of level.
     let (mut landmark, mut jumped) = (jobs.clone(), None);
     let mut last_change = f64::INFINITY;
+    let mut gauge = Gauge::new(context, stopping, 40 * queues.len(), 1);
     for iteration in 1..=stopping.max_iterations {
         let mut cycle = think;
         for ((queue, at), stay) in queues.iter().zip(&jobs).zip(&mut visits) {
@@ -79,11 +80,13 @@ fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution
         }
         // As in Bard-Schweitzer, a small step is a small error only if the contraction is quick.
         let progress = (1.0 + population).recip().min(1.0 - change / last_change);
-        if settled && change <= ROUNDING.max(stopping.tolerance * progress) {
+        let goal = ROUNDING.max(stopping.tolerance * progress);
+        if settled && change <= goal {
             let mut solution = network.solution(&visits);
             solution.iterations = Some(iteration);
             return Ok(solution);
         }
+        gauge.iterated(iteration, change, goal);
         last_change = change;
         if let Some(queue) = jumped
             && jobs.iter().zip(&landmark).all(|(now, then)| distance(now, then) <= ROUNDING)
