@@ -12,6 +12,7 @@ mod network;
 mod process;
 mod random;
 mod sharing;
+mod thrashing;
 mod trend;
 mod unseen;
 

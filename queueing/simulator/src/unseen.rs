@@ -106,6 +106,8 @@ pub(crate) struct Queue {
     pub arrivals: f64,
     /// The most that can wait.
     pub room: f64,
+    /// Whether jobs come however long the queue is, so that a tail which is too heavy is sure to show.
+    pub is_unavoidable: bool,
     /// The factor by which the load draws out a backlog: 1 / (1 − ρ).
     pub persistence: f64,
 }
@@ -139,18 +141,26 @@ impl Gap {
     }
 
     /// Events of this `rate`, which each add `effect` to the job-time.
-    fn add(&mut self, owner: usize, rate: f64, effect: f64, spread: f64) {
+    pub fn add(&mut self, owner: usize, rate: f64, effect: f64, spread: f64) {
         let (count, mass) = (rate * self.time, rate * effect);
         if count >= ENOUGH || mass == 0.0 || mass.is_nan() {
             return;
         }
         let error = (spread / count).sqrt();
         if self.quantile.max(2.0) * error >= 1.0 {
-            self.missing += mass;
-        } else {
-            self.variance += (mass * error).powi(2);
+            return self.add_missing(owner, mass);
         }
-        let part = mass * error.min(1.0);
+        self.variance += (mass * error).powi(2);
+        self.rank(owner, mass * error);
+    }
+
+    /// Jobs that the run lacks altogether.
+    pub fn add_missing(&mut self, owner: usize, jobs: f64) {
+        self.missing += jobs;
+        self.rank(owner, jobs);
+    }
+
+    fn rank(&mut self, owner: usize, part: f64) {
         if part > self.largest.0 {
             self.largest = (part, owner);
         }
@@ -164,18 +174,35 @@ impl Gap {
         }
     }
 
+    /// The work of `batches` of `flow`, each given by its rate and size.
+    pub fn add_batches(&mut self, flow: &Flow, batches: &[(f64, f64)]) {
+        for &(rate, size) in batches {
+            self.add(flow.owner, rate, size * per(flow.load(), flow.rate), 2.0);
+        }
+    }
+
     /// The waits in `stalls` of all the jobs that queue.
     pub fn add_stalls(&mut self, stalls: &[Stall]) {
         stalls.iter().for_each(|it| self.add(it.owner, it.rate, it.effect, it.spread));
     }
 
-    /// Those of a `share` of the jobs, which come at `rate` and whose `usual` wait is given. Jobs that are
-    /// rare themselves have met only some of the stalls that the run has seen.
-    pub fn add_stalls_met(&mut self, stalls: &[Stall], share: f64, rate: f64, usual: f64) {
-        for stall in stalls.iter().filter(|_| rate > 0.0) {
+    /// Those of a `share` of the jobs, which come at `rate`, have this `usual` wait, and are at `most` so
+    /// many. Jobs that are rare themselves have met only some of the stalls that the run has seen.
+    pub fn add_stalls_met(
+        &mut self,
+        stalls: &[Stall],
+        share: f64,
+        rate: f64,
+        usual: f64,
+        most: f64,
+    ) {
+        for stall in
+            stalls.iter().filter(|it| rate > 0.0 && (it.effect.is_finite() || most.is_infinite()))
+        {
             let is_long = stall.length > LONG * usual;
             let met = if is_long { (rate * stall.length).min(1.0) } else { 1.0 };
-            self.add(stall.owner, stall.rate * met, stall.effect * share / met, stall.spread);
+            let effect = (stall.effect * share / met).min(most * stall.length);
+            self.add(stall.owner, stall.rate * met, effect, stall.spread);
         }
     }
 }
@@ -191,6 +218,14 @@ pub(crate) struct Stall {
 }
 
 impl Queue {
+    /// The stall from so many `tasks` of `flow` that come at once, at this `rate`. They wait for one another too.
+    pub fn batch(self, flow: &Flow, rate: f64, tasks: f64) -> Stall {
+        let length = tasks * flow.load() / flow.rate / self.servers;
+        let others = (self.arrivals * self.persistence * length / 2.0).min(self.room);
+        let own = (tasks - self.servers).max(0.0) * self.persistence / 2.0;
+        Stall { owner: flow.owner, rate, length, effect: length * (own + others), spread: 1.0 }
+    }
+
     /// The stalls that the long times of `flows` cause.
     pub fn stalls<'a>(self, flows: impl Iterator<Item = &'a Flow>) -> Vec<Stall> {
         let mut stalls = Vec::new();
@@ -199,7 +234,10 @@ impl Queue {
         let mut modes = Vec::new();
         for flow in flows.filter(|flow| flow.rate > 0.0) {
             // The stall is the shortest of that many residual times, each of one index less.
-            if self.room.is_infinite() && needed(self.load) * (flow.tail_index - 1.0) <= 1.0 {
+            if self.is_unavoidable
+                && self.room.is_infinite()
+                && needed(self.load) * (flow.tail_index - 1.0) <= 1.0
+            {
                 let (rate, length, effect) = (f64::MIN_POSITIVE, f64::INFINITY, f64::INFINITY);
                 stalls.push(Stall { owner: flow.owner, rate, length, effect, spread: 1.0 });
             }

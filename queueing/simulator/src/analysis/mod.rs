@@ -179,7 +179,11 @@ pub(crate) fn analyse(
     let mut shortfall = shortfall.or(analysis.lacks_a_mean().then_some(Shortfall::Infinite));
     let mut warnings = process.warnings();
     if analysis.unseen_matters(settings.precision) {
-        warnings.append(&mut analysis.unseen.causes);
+        let mut causes = std::mem::take(&mut analysis.unseen.causes);
+        if let Some(first) = causes.first_mut().filter(|_| shortfall.is_none()) {
+            first.insert_str(0, "the deciding measures are precise, but others are not: ");
+        }
+        warnings.extend(causes);
     }
     let mut measures: Vec<_> = (0..labels.len()).filter_map(|at| analysis.measure(at)).collect();
     measures.iter_mut().for_each(|measure| process.unit().restore(measure));
@@ -294,7 +298,7 @@ impl<'a> Analysis<'a> {
     fn widest(&self, half_width: impl Fn(&[f64]) -> Option<f64>) -> (f64, usize) {
         let excess = |target: &Target| {
             let scatter = half_width(&self.batches.residuals(target.index)).unwrap_or(0.0);
-            let width = libm::hypot(scatter, target.margin);
+            let width = scatter + target.margin;
             (if width > 0.0 { width / target.half_width } else { 0.0 }, target.index)
         };
         let targets = self.targets();
@@ -328,7 +332,7 @@ impl<'a> Analysis<'a> {
         let scatter = self.intervals.half_width(&self.batches.residuals(index));
         // No interval can allow for what has no bound.
         let scatter = scatter.filter(|_| !self.unseen.is_unbounded);
-        measure.half_width = scatter.map(|scatter| libm::hypot(scatter, margin));
+        measure.half_width = scatter.map(|scatter| scatter + margin);
         Some(measure)
     }
 }

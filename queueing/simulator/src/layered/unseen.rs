@@ -122,24 +122,20 @@ impl LayeredProcess<'_> {
             modes: modes.to_vec(),
             tail_index: f64::INFINITY,
         };
-        let mut slices: Vec<_> =
+        let slices: Vec<_> =
             self.spectra.iter().enumerate().map(|(at, it)| flow(at, &it.slices)).collect();
-        let mut held: Vec<_> =
+        let held: Vec<_> =
             self.spectra.iter().enumerate().map(|(at, it)| flow(at, &it.held)).collect();
+        // Per entry: the rate and size of each batch of requests that is sent to it without waiting.
+        let mut batches = vec![Vec::new(); entries.len()];
         let mut is_open = entries.iter().any(|entry| entry.arrival_rate > 0.0);
         for (from, entry) in entries.iter().enumerate() {
             for call in
-                entry.phases.iter().flat_map(|phase| &phase.calls).filter(|call| !call.synchronous)
+                entry.phases.iter().flat_map(|phase| &phase.calls).filter(|it| !it.synchronous)
             {
                 is_open = true;
-                // Many requests that are sent at once are as good as one long one.
-                for flow in [&mut slices[call.entry], &mut held[call.entry]]
-                    .into_iter()
-                    .filter(|_| call.count > LONG)
-                {
-                    let (chance, each) = (per(rates[from], flow.rate), per(flow.load(), flow.rate));
-                    flow.modes.push(Mode::exponential(chance, call.count * each));
-                }
+                batches[call.entry]
+                    .extend((call.count > LONG).then_some((rates[from], call.count)));
             }
         }
 
@@ -148,6 +144,7 @@ impl LayeredProcess<'_> {
         let mut work = |flow: &Flow, usual: f64| {
             let mut gap = empty;
             gap.add_work(flow, usual, 1.0);
+            gap.add_batches(flow, &batches[flow.owner]);
             widest = if gap.width() > widest.0 { (gap.width(), flow.owner) } else { widest };
             gap.width()
         };
@@ -182,8 +179,13 @@ impl LayeredProcess<'_> {
             flows().for_each(|flow| work.add_work(flow, per(load, arrivals), 1.0));
             let has_line =
                 processor.is_none_or(|it| it.discipline == Discipline::Fcfs) && servers >= 1.0;
-            let queue = Queue { servers, load, arrivals, room, persistence };
-            let stalls = queue.stalls(flows().filter(|_| has_line));
+            let queue = Queue { servers, load, arrivals, room, is_unavoidable: false, persistence };
+            let mut stalls = queue.stalls(flows().filter(|_| has_line));
+            for flow in flows() {
+                stalls.extend(
+                    batches[flow.owner].iter().map(|&(rate, size)| queue.batch(flow, rate, size)),
+                );
+            }
             stalled.add_stalls(&stalls);
             if stalled.width() > widest.0 {
                 widest = (stalled.width(), stalled.culprit());
@@ -191,7 +193,13 @@ impl LayeredProcess<'_> {
             for &at in members {
                 let crowded = seen(at).1 * per(work.width(), load) * persistence;
                 let (mut met, usual) = (empty, per(load, arrivals).max(per(seen(at).1, rates[at])));
-                met.add_stalls_met(&stalls, per(rates[at], arrivals), rates[at], usual);
+                met.add_stalls_met(
+                    &stalls,
+                    per(rates[at], arrivals),
+                    rates[at],
+                    usual,
+                    f64::INFINITY,
+                );
                 let waiting = met.width() + crowded;
                 *(if processor.is_some() {
                     &mut doubts[at].delayed

@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use qnlab_model::routed::{Distribution, Node, NodeKind, RoutedNetwork, Routing, WhenFull};
 
 use super::fork::Splitter;
+use super::forking::Forking;
 use super::hazards::Starvation;
 use super::pool::Pool;
 use super::reach::Reach;
@@ -88,8 +89,9 @@ fn sources(
         for (class, time) in times.iter().enumerate() {
             if let Some(time) = time {
                 let (sampler, stream) = (Sampler::new(time)?.on_clock(unit), streams.stream());
-                let (mean, is_random) = (time.mean() * unit.scale, constants(time).is_empty());
-                sources.push(Source { node, class, mean, is_random, sampler, stream });
+                let (mean, count) = (time.mean() * unit.scale, constants(time).len());
+                let period = (count > 0).then_some(mean * count as f64);
+                sources.push(Source { node, class, mean, period, sampler, stream });
             }
         }
     }
@@ -154,7 +156,6 @@ impl NetworkProcess {
         }
         let names = nodes.iter().map(|node| &node.name).chain(regions.iter().map(|r| &r.name));
 
-        let forks = (0..nodes.len()).filter(|&node| matches!(sites[node], Site::Fork(_))).collect();
         let alternatives = routing::alternatives(&routes, nodes.len());
 
         let mut process = Self {
@@ -188,9 +189,10 @@ impl NetworkProcess {
             started: false,
             last_drop: None,
             watch: Watch::new(population, places, finest),
-            forks,
+            forking: Forking::default(),
             alternatives,
-            certain_rates: Vec::new(),
+            least_rates: Vec::new(),
+            beat: None,
             starvation: Starvation::default(),
             warnings: Vec::new(),
             names: names.cloned().collect(),
@@ -200,8 +202,6 @@ impl NetworkProcess {
             labels: Vec::new(),
             reported: Vec::new(),
         };
-        process.certain_rates = process.find_certain_rates();
-        process.check_load(network)?;
         process.start(network)?;
         Ok(process)
     }
@@ -220,12 +220,16 @@ impl NetworkProcess {
                 fork.joins[class] = joins.first().copied();
             }
         }
-        self.check_means(&reach)?;
         self.drops_anywhere = reach.arrives.iter().any(|&(node, class)| self.may_drop(node, class));
+        self.chains.clone_from(&reach.chains);
+        self.forking = self.trace_forks(&reach);
+        self.least_rates = self.find_least_rates(&closed);
+        self.check_load(network)?;
+        self.check_means(&reach)?;
+        self.beat = self.slowest_beat();
         self.watch.longest = self.longest_time();
         self.labels = self.list_labels(network, &reach);
         self.reported = vec![Ratio::default(); self.labels.len()];
-        self.chains.clone_from(&reach.chains);
         self.ends = reach.ends.iter().copied().collect();
 
         // The classes take turns, since first come, first served would keep them in convoys for long.

@@ -58,14 +58,19 @@ impl Splitter {
         })
     }
 
-    /// Each number of tasks that a job of `class` may send to `node`, with its chance if it sends any.
-    pub fn batches(&self, class: usize, node: usize) -> impl Iterator<Item = (f64, f64)> {
-        let branches = self.plans[class].branches.iter().filter(move |it| it.0.node == node);
-        branches.flat_map(|(branch, counts)| {
-            counts
-                .chances()
-                .map(|(at, chance)| (tasks_of(branch, at).into(), branch.probability * chance))
+    /// Each branch's node with each number of tasks that a job of `class` may send there, and its chance.
+    pub fn batches(&self, class: usize) -> impl Iterator<Item = (usize, f64, f64)> {
+        self.plans[class].branches.iter().flat_map(|(branch, counts)| {
+            let batch = |(at, chance)| {
+                (branch.node, tasks_of(branch, at).into(), branch.probability * chance)
+            };
+            counts.chances().map(batch)
         })
+    }
+
+    /// The most jobs between it and its join, if none is there now.
+    pub fn capacity(&self) -> f64 {
+        if self.room == u64::MAX { f64::INFINITY } else { self.room as f64 }
     }
 
     /// Draws the branches that a job takes, each with its number of tasks.

@@ -35,12 +35,13 @@ impl NetworkProcess {
         let jobs = (0..self.state.classes)
             .filter(|&class| chains.contains(&self.chains[class]))
             .map(|class| {
-                let is_counted = self.references[class].is_some() && self.forks.is_empty();
+                let is_counted = self.references[class].is_some() && self.forking.forks.is_empty();
                 if is_counted { self.closed_jobs(class) } else { f64::INFINITY }
             });
         let region = self.region_of[nodes[0]]
             .filter(|&it| nodes.iter().all(|&node| self.region_of[node] == Some(it)));
-        let room = region.filter(|_| self.forks.is_empty()).map(|it| self.regions[it].capacity);
+        let room =
+            region.filter(|_| self.forking.forks.is_empty()).map(|it| self.regions[it].capacity);
         jobs.sum::<f64>().min(room.unwrap_or(f64::INFINITY))
     }
 
@@ -106,7 +107,7 @@ impl NetworkProcess {
     fn find_starvation(&self, reach: &Reach) -> Starvation {
         let classes = self.state.classes;
         let mut starvation = Starvation { starves: vec![false; classes], traps: Vec::new() };
-        if self.may_deadlock || self.drops_anywhere || !self.forks.is_empty() {
+        if self.may_deadlock || self.drops_anywhere || !self.forking.forks.is_empty() {
             return starvation;
         }
         let served = |&(node, class): &(usize, usize)| match &self.sites[node] {

@@ -12,7 +12,7 @@ pub(super) struct Lane {
     /// The integral of `lag`, which is how far each job's rate of work falls short of 1.
     pub delay: f64,
     lag: f64,
-    weight: f64,
+    pub weight: f64,
     /// Of the jobs in this lane and the lighter ones.
     weight_from_here: f64,
 }

@@ -7,17 +7,19 @@
 mod build;
 mod deadlock;
 mod fork;
+mod forking;
 mod hazards;
 mod lane;
 mod line;
 mod load;
 mod measures;
 mod pool;
+mod queues;
 mod rates;
 mod reach;
 mod region;
 mod routing;
-mod stalls;
+mod services;
 mod state;
 mod station;
 #[cfg(test)]
@@ -31,6 +33,7 @@ use std::collections::VecDeque;
 use qnlab_model::routed::Join;
 
 use self::fork::{Family, Splitter};
+use self::forking::Forking;
 use self::hazards::Starvation;
 use self::pool::Pool;
 use self::region::{Gate, Pass};
@@ -83,9 +86,9 @@ impl Site {
 struct Source {
     node: usize,
     class: usize,
-    /// The mean time between them, and whether that is left to chance.
+    /// The mean time between them, and unless they are left to chance, the time after which they repeat.
     mean: f64,
-    is_random: bool,
+    period: Option<f64>,
     sampler: Sampler,
     stream: Stream,
 }
@@ -121,12 +124,13 @@ pub(crate) struct NetworkProcess {
     last_drop: Option<usize>,
     watch: Watch,
 
-    /// The nodes that are forks.
-    forks: Vec<usize>,
+    forking: Forking,
     /// Per node: among how many a job may choose it for having the shortest queue.
     alternatives: Vec<f64>,
-    /// By node, then class: the rate of the open jobs that nothing can keep away.
-    certain_rates: Vec<f64>,
+    /// By node, then class: the flow that nothing can keep away. That of a closed class is per cycle.
+    least_rates: Vec<f64>,
+    /// The longest time that two regular sources take to come back into step, and their classes.
+    beat: Option<(f64, usize, usize)>,
     starvation: Starvation,
     warnings: Vec<String>,
 

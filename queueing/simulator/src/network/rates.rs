@@ -2,7 +2,7 @@
 //! routing probability.
 
 use super::{NetworkProcess, Site};
-use crate::unseen::SEVERAL;
+use crate::unseen::{SEVERAL, per};
 
 /// Bounds the work on flows that circle many times.
 const MAX_STEPS: usize = 2_000_000;
@@ -11,6 +11,9 @@ const MAX_STEPS: usize = 2_000_000;
 pub(super) struct Rates {
     pub arrivals: Vec<f64>,
     pub cycles: Vec<f64>,
+    /// How far the visits have fallen behind the model's, in a chain where some are far behind. That shows a
+    /// loop that is rarely entered and long, or jobs that have yet to come back from a long delay.
+    pub overdue: Vec<f64>,
 }
 
 /// Flow that is being followed through the network.
@@ -19,7 +22,7 @@ struct Traffic<'a> {
     /// What has come to each node and class, and not yet gone on.
     fresh: Vec<f64>,
     steps: usize,
-    /// Whether to leave out flow that passes a possible drop, a join or a choice by the network's state.
+    /// Whether to leave out flow that passes a possible drop or a choice by the network's state.
     only_certain: bool,
     cycles: Vec<f64>,
     /// Per class: whether its cycles' rate is given, so that flow ends where a cycle does.
@@ -27,14 +30,26 @@ struct Traffic<'a> {
 }
 
 impl<'a> Traffic<'a> {
-    fn from_sources(process: &'a NetworkProcess, only_certain: bool) -> Self {
-        let classes = process.state.classes;
-        let mut fresh = vec![0.0; process.routes.len()];
-        for source in &process.sources {
-            fresh[source.node * classes + source.class] = 1.0 / source.mean;
-        }
+    fn new(process: &'a NetworkProcess, only_certain: bool) -> Self {
+        let (classes, fresh) = (process.state.classes, vec![0.0; process.routes.len()]);
         let (cycles, is_given) = (vec![0.0; classes], vec![false; classes]);
         Self { process, fresh, steps: 0, only_certain, cycles, is_given }
+    }
+
+    fn from_sources(process: &'a NetworkProcess, only_certain: bool) -> Self {
+        let mut traffic = Self::new(process, only_certain);
+        for source in &process.sources {
+            traffic.fresh[source.node * process.state.classes + source.class] = 1.0 / source.mean;
+        }
+        traffic
+    }
+
+    /// Starts cycles of a closed class at this rate.
+    fn start_cycles(&mut self, class: usize, rate: f64) {
+        let Some(node) = self.process.references[class] else { return };
+        self.cycles[class] = rate;
+        self.route(node, class, rate);
+        self.split(node, class, rate);
     }
 
     fn send(&mut self, from: usize, (node, class): (usize, usize), rate: f64) {
@@ -100,7 +115,7 @@ impl<'a> Traffic<'a> {
                 }
             }
         }
-        Rates { arrivals, cycles: self.cycles }
+        Rates { arrivals, cycles: self.cycles, overdue: Vec::new() }
     }
 
     fn split(&mut self, node: usize, class: usize, rate: f64) {
@@ -108,7 +123,9 @@ impl<'a> Traffic<'a> {
         for (next, tasks) in fork.mean_tasks(class) {
             self.send(node, (next, class), rate * tasks);
         }
-        if let Some(join) = fork.joins[class].filter(|_| !self.only_certain) {
+        if let Some(join) =
+            fork.joins[class].filter(|_| !self.only_certain || !self.process.drops_anywhere)
+        {
             self.leave(join, class, rate);
         }
     }
@@ -133,9 +150,66 @@ impl NetworkProcess {
         (tally.departures + 1) as f64 / (tally.departures + tally.drops + 1) as f64
     }
 
-    /// By node, then class, before any event: a lower bound on the rate at which open jobs are taken in.
-    pub(super) fn find_certain_rates(&self) -> Vec<f64> {
-        Traffic::from_sources(self, true).follow().arrivals
+    /// By node, then class, before any event: a lower bound on the rate at which jobs are taken in. For the
+    /// classes of the `closed` jobs, each given with its node and number, it is per cycle of their chain.
+    pub(super) fn find_least_rates(&self, closed: &[(usize, usize, u64)]) -> Vec<f64> {
+        let classes = self.state.classes;
+        let mut traffic = Traffic::from_sources(self, true);
+        let mut cycles = vec![0.0; classes];
+        for &(_, class, _) in closed {
+            if cycles[self.chains[class]] == 0.0 {
+                (cycles[self.chains[class]], traffic.is_given[class]) = (1.0, true);
+                traffic.start_cycles(class, 1.0);
+            }
+        }
+        let Rates { mut arrivals, cycles: of_classes, .. } = traffic.follow();
+        cycles.fill(0.0);
+        of_classes.iter().zip(&self.chains).for_each(|(own, &chain)| cycles[chain] += own);
+        for (at, rate) in arrivals.iter_mut().enumerate() {
+            if self.references[at % classes].is_some() {
+                *rate = per(*rate, cycles[self.chains[at % classes]]);
+            }
+        }
+        arrivals
+    }
+
+    /// By node, then class, before any event: the visits of the tasks that the fork at `node` sends down
+    /// these `branches`, until they are joined.
+    pub(super) fn visits_of_tasks(
+        &self,
+        node: usize,
+        class: usize,
+        branches: &[(usize, f64)],
+    ) -> Vec<f64> {
+        let mut traffic = Traffic::new(self, false);
+        branches.iter().for_each(|&(next, tasks)| traffic.send(node, (next, class), tasks));
+        traffic.follow().arrivals
+    }
+
+    fn overdue_rates(&self) -> Vec<f64> {
+        const FAR_BEHIND: f64 = 0.7;
+        let (classes, elapsed) = (self.state.classes, self.state.elapsed());
+        // A closed job may end its first cycle without having been anywhere.
+        let mut cycles = vec![0.0; classes];
+        for (class, &chain) in self.chains.iter().enumerate() {
+            cycles[chain] += self.state.system[class].cycles as f64 - self.closed_jobs(class);
+        }
+        let mut is_behind = vec![false; classes];
+        let mut rates = vec![0.0; self.routes.len()];
+        for (node, _) in self.stations() {
+            for (class, tally) in self.state.tallies_at(node).iter().enumerate() {
+                let (at, chain) = (node * classes + class, self.chains[class]);
+                let due = self.least_rates[at]
+                    * self.references[class].map_or(elapsed, |_| cycles[chain]);
+                is_behind[chain] |=
+                    due > 5.0 * SEVERAL && (tally.departures as f64) < FAR_BEHIND * due;
+                rates[at] = (due - tally.departures as f64).max(0.0) / elapsed;
+            }
+        }
+        let in_step =
+            rates.iter_mut().enumerate().filter(|it| !is_behind[self.chains[it.0 % classes]]);
+        in_step.for_each(|(_, rate)| *rate = 0.0);
+        rates
     }
 
     /// The jobs of a closed class that are in the network or pause.
@@ -164,16 +238,13 @@ impl NetworkProcess {
             };
         }
         for (class, rate) in traffic.cycles.clone().into_iter().enumerate() {
-            if let Some(node) = self.references[class] {
-                traffic.route(node, class, rate);
-                traffic.split(node, class, rate);
-            }
+            traffic.start_cycles(class, rate);
         }
         for (at, tally) in self.state.tallies[..self.routes.len()].iter().enumerate() {
             if self.is_common(at / classes, at % classes) {
                 traffic.leave(at / classes, at % classes, tally.departures as f64 / elapsed);
             }
         }
-        traffic.follow()
+        Rates { overdue: self.overdue_rates(), ..traffic.follow() }
     }
 }

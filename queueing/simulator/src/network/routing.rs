@@ -41,7 +41,8 @@ impl Route {
                     _ => 0.0,
                 };
                 let least = targets.iter().map(mean).fold(f64::INFINITY, f64::min);
-                targets.retain(|target| mean(target) <= least);
+                // Equal means may differ by rounding, and in one unit of time but not in another.
+                targets.retain(|target| mean(target) <= least * (1.0 + 1e-12));
             }
             _ => {}
         }

@@ -1,9 +1,12 @@
 //! How far the events that a run has not seen could move each measure of a network.
 
+use std::collections::BTreeMap;
+
 use qnlab_model::MeasureKind::{
     self, DropRate, QueueLength, ResidenceTime, ResponseTime, Throughput, Utilization, WaitingTime,
 };
 
+use super::queues::Gated;
 use super::rates::Rates;
 use super::{NetworkProcess, Site};
 use crate::process::Label;
@@ -15,6 +18,8 @@ pub(super) struct Doubt {
     /// In mean numbers of jobs: those in service, and those that wait.
     pub serving: f64,
     pub waiting: f64,
+    /// Of the system: those of `waiting` that a full station would keep in the stations before it.
+    pub blocked: f64,
     /// The rate of jobs that should come but hardly have.
     pub owed: f64,
     /// As fractions: of the flow, and of the congestion that stalls elsewhere bring here.
@@ -38,11 +43,42 @@ pub(super) struct Survey<'a> {
     chain_cycles: Vec<f64>,
     pub chain_jobs: Vec<f64>,
     /// The widest gap at any station, with that node and the class that leaves it.
-    pub widest: (f64, usize, usize),
+    widest: (f64, usize, usize),
+    /// The highest utilization of any queue.
+    pub busiest: f64,
+    /// By place: the regions and forks that limit room.
+    pub gates: BTreeMap<usize, Gated>,
     pub unseen: Unseen,
 }
 
 impl NetworkProcess {
+    /// Sources that leave nothing to chance meet in a pattern, which shifts slowly if their periods are nearly
+    /// in a simple ratio. Finds the longest time that one takes to shift all the way.
+    pub(super) fn slowest_beat(&self) -> Option<(f64, usize, usize)> {
+        const SIMPLE: u8 = 6;
+        const MOST_SOURCES: usize = 1000;
+        // Long traces of about one length are meant to be played side by side.
+        let short =
+            self.sources.iter().filter(|it| it.period.is_some_and(|all| all < 20.0 * it.mean));
+        let regular = short.filter_map(|source| Some((source.period?, source.class)));
+        let regular: Vec<_> = regular.take(MOST_SOURCES).collect();
+        let mut slowest: Option<(f64, usize, usize)> = None;
+        for (at, &first) in regular.iter().enumerate() {
+            for &second in &regular[..at] {
+                let (short, long) = (first.0.min(second.0), first.0.max(second.0));
+                for count in (1..=SIMPLE).map(f64::from) {
+                    let ratio = count * long / short;
+                    let drift = (ratio - ratio.round()).abs();
+                    let beat = long / drift;
+                    if drift > 1e-12 * ratio && slowest.is_none_or(|(most, ..)| beat > most) {
+                        slowest = Some((beat, second.1, first.1));
+                    }
+                }
+            }
+        }
+        slowest
+    }
+
     pub(super) fn survey(&self, window: Window) -> Unseen {
         let (classes, elapsed) = (self.state.classes, self.state.elapsed());
         if elapsed <= 0.0 {
@@ -64,12 +100,20 @@ impl NetworkProcess {
             chain_cycles,
             chain_jobs,
             widest: (0.0, 0, 0),
+            busiest: 0.0,
+            gates: BTreeMap::new(),
             unseen: Unseen::default(),
         };
         let usual = |class| per(survey.mean_jobs(None, class), survey.cycle_rate(class));
         survey.of_system = each_then_all(classes).map(|class| (usual(class), survey.gap)).collect();
+        let queues = self.stations().filter(|(_, station)| !station.is_delay());
+        survey.busiest =
+            queues.map(|(node, _)| survey.busy_and_waiting(node).0).fold(0.0, f64::max);
         survey.look_at_sources();
         self.stations().for_each(|(node, station)| survey.look_at_station(node, station));
+        for (place, gated) in std::mem::take(&mut survey.gates) {
+            survey.look_at_gate(place, &gated);
+        }
         survey.look_at_classes();
         survey.spread_downstream();
         let margins = self.labels.iter().map(|&label| survey.margin(label)).collect();
@@ -100,10 +144,26 @@ impl Survey<'_> {
         self.observed(QueueLength, place, class)
     }
 
+    pub fn throughput(&self, place: usize, class: usize) -> f64 {
+        self.observed(Throughput, Some(place), Some(class))
+    }
+
     /// Of the chain of `class`, or of all.
     fn cycle_rate(&self, class: Option<usize>) -> f64 {
         let of_chain = |class: usize| self.chain_cycles[self.process.chains[class]];
         class.map_or_else(|| self.chain_cycles.iter().sum(), of_chain) / self.elapsed
+    }
+
+    /// The busy fraction of the station at `node`, and its mean waiting jobs.
+    pub fn busy_and_waiting(&self, node: usize) -> (f64, f64) {
+        (self.observed(Utilization, Some(node), None), self.observed(WaitingTime, Some(node), None))
+    }
+
+    /// Keeps the widest gap, which `class` leaves at `node`, to name it.
+    pub fn note(&mut self, width: f64, node: usize, class: usize) {
+        if width > self.widest.0 {
+            self.widest = (width, node, class);
+        }
     }
 
     /// Holds the run until the window has all of a trace of `length` times.
@@ -133,6 +193,15 @@ impl Survey<'_> {
         }
         for (class, &chain) in process.chains.iter().enumerate() {
             self.doubt(None, Some(class)).flow = per(chains[chain].1, chains[chain].0);
+        }
+        if let Some((beat, first, second)) = process.beat
+            && self.window.share * self.elapsed < beat
+        {
+            self.unseen.is_unbounded = true;
+            self.unseen.causes.push(format!(
+                "the regular arrivals of `{}` and `{}` drift against each other, and have not yet come full circle",
+                process.class_names[first], process.class_names[second]
+            ));
         }
         if widest.0 > 0.0 {
             let name = &process.class_names[widest.1];
@@ -176,7 +245,11 @@ impl Survey<'_> {
             && width > 0.0
         {
             let whose = format!("`{}` at `{}`", process.class_names[class], process.names[node]);
-            self.unseen.causes.push(describe(&whose, width));
+            self.unseen.causes.push(if self.rates.overdue.get(node * classes + class).is_some_and(|&it| it > 0.0) {
+                format!("the run has had fewer visits of {whose} than the routes lead to in the long run")
+            } else {
+                describe(&whose, width)
+            });
         }
         for place in (0..process.names.len()).map(Some).chain([None]) {
             let (mut rate, mut in_doubt) = (0.0, 0.0);
@@ -225,6 +298,8 @@ impl Survey<'_> {
         // What waits at a fork or a join, or is in a region, may be held up at any station.
         let Doubt { serving, waiting, .. } =
             if station.is_some() { doubt } else { self.doubts[self.index(None, class)] };
+        let blocked = self.doubts[self.index(None, class)].blocked;
+        let waiting = waiting.max(blocked.min(station.map_or(0.0, |it| it.capacity())));
         let rate = || self.observed(Throughput, place, class);
         let is_closed = class.map_or(self.process.sources.is_empty(), |class| {
             self.process.references[class].is_some()

@@ -42,6 +42,21 @@ fn a_seed_gives_one_run_in_every_unit() {
 }
 
 #[test]
+fn equally_fast_stations_share_the_jobs_in_any_unit() {
+    for unit in UNITS {
+        let [low, high, mean, gap] = [0.1, 0.2, 0.15, 0.3].map(|time| time * unit);
+        let model = format!(
+            "class = [{{ name = 'a', interarrival = {gap:e}, to = 'x' }}]
+             station = [{{ name = 'q', service = {{ uniform = [{low:e}, {high:e}] }}, to = 'sink' }},
+                        {{ name = 'r', service = {mean:e}, to = 'sink' }}]
+             router = [{{ name = 'x', to = ['q', 'r'], routing = 'fastest-service' }}]"
+        );
+        // Two sharing servers at a load of a quarter.
+        assert_covers(&run(&model, 0.05, 1_000_000), ResponseTime, None, mean / 0.75);
+    }
+}
+
+#[test]
 fn a_short_service_is_measured_beside_a_long_pause() {
     for discipline in ["fcfs", "ps"] {
         let model = format!(

@@ -4,6 +4,7 @@ mod clock;
 mod coverage;
 mod hazards;
 mod rare;
+mod slow;
 
 use qnlab_model::{Measure, MeasureKind, ModelFile};
 use qnlab_simulator::{Estimates, Settings, SimError};
@@ -20,13 +21,26 @@ fn try_run(model: &str, settings: &Settings) -> Result<Estimates, SimError> {
     qnlab_simulator::simulate(model.as_routed().unwrap(), settings, &|_| ())
 }
 
+/// The same, where only the response time decides, at a `station` or of the system.
+fn run_for_response(model: &str, station: Option<usize>, max_samples: u64) -> Estimates {
+    let mut settings = settings(0.05, max_samples);
+    settings.deciding = vec![(MeasureKind::ResponseTime, station)];
+    try_run(model, &settings).unwrap()
+}
+
 fn run(model: &str, precision: f64, max_samples: u64) -> Estimates {
     try_run(model, &settings(precision, max_samples)).unwrap()
 }
 
 /// A measure of the system.
 fn find(estimates: &Estimates, kind: MeasureKind, class: Option<usize>) -> Option<Measure> {
-    let place = (kind, None, class);
+    find_at(estimates, (kind, None, class))
+}
+
+fn find_at(
+    estimates: &Estimates,
+    place: (MeasureKind, Option<usize>, Option<usize>),
+) -> Option<Measure> {
     estimates.measures.iter().find(|it| (it.kind, it.station, it.class) == place).copied()
 }
 

@@ -24,14 +24,12 @@ fn a_rare_class_phase_or_route_is_missed_and_allowed_for() {
     let region = "region = [{ name = 'r', nodes = ['db'], capacity = 1 }]";
     for (model, cause) in [
         (rare_class("discipline = 'fcfs'", ""), "`report` at `db`"),
-        (rare_class("servers = 'infinite'", region), "`report` at `db`"),
+        (rare_class("servers = 'infinite'", region), "`report` at `r`"),
         (single_queue("arrival_rate = 200", phases, ""), "`a` at `q`"),
         (single_queue("arrival_rate = 200", coxian, ""), "`a` at `q`"),
         (route.to_owned(), "`b` at `db`"),
     ] {
-        let mut settings = settings(0.05, 200_000);
-        settings.deciding = vec![(ResponseTime, None)];
-        let estimates = try_run(&model, &settings).unwrap();
+        let estimates = run_for_response(&model, None, 200_000);
         assert!(estimates.shortfall.is_some(), "{model}");
         assert_covers(&estimates, ResponseTime, Some(0), 0.026_313);
         assert_warns(&estimates, cause);
@@ -131,6 +129,29 @@ fn a_wait_without_a_mean_is_left_out() {
     let endless =
         single_queue("arrival_rate = 1", "{ pareto = { shape = 1, scale = 1 } }", "capacity = 3");
     assert!(matches!(try_run(&endless, &settings(0.05, 100_000)), Err(SimError::Unstable(_))));
+}
+
+#[test]
+fn a_finite_time_beside_an_infinite_one_is_kept() {
+    let heavy = "{ pareto = { shape = 1.8, scale = 0.4 } }";
+    let estimates = run(
+        &single_queue("arrival_rate = 0.5", heavy, "capacity = 1, when_full = 'wait'"),
+        0.1,
+        200_000,
+    );
+    assert_eq!(find(&estimates, ResponseTime, None), None);
+    let inside = estimates.measures.iter().find(|it| it.kind == ResponseTime).unwrap();
+    assert!((inside.value - 0.9).abs() <= inside.half_width.unwrap(), "{inside:?}");
+    // A lone closed job never waits behind its own service.
+    let model = format!(
+        "class = [{{ name = 'a', arrival_rate = 0.3 }}, {{ name = 'b', population = 1, think = 100 }}]
+         station = [{{ name = 'q', service = [1, {heavy}], discipline = 'fcfs' }}]"
+    );
+    let estimates = run(&model, 0.1, 200_000);
+    assert_eq!(
+        [0, 1].map(|class| find(&estimates, ResponseTime, Some(class)).is_some()),
+        [false, true]
+    );
 }
 
 /// A model with these `gaps` and services of 1, and its mean wait by Lindley's recursion.

@@ -41,6 +41,15 @@ impl Station {
         self.speeds.last().copied().filter(|&speed| speed > 0.0).unwrap_or(1.0)
     }
 
+    pub fn speeds(&self) -> &[f64] {
+        &self.speeds
+    }
+
+    /// The greatest share under processor sharing over the least.
+    pub fn weight_ratio(&self) -> f64 {
+        self.lanes[0].weight / self.lanes[self.lanes.len() - 1].weight
+    }
+
     /// Whether a job is served from the moment that it comes.
     pub fn shares(&self) -> bool {
         self.line.as_ref().is_none_or(|line| line.serves_newcomers())
