@@ -67,6 +67,15 @@ static APPROXIMATE: &[&Solver] = &[
 ];
 
 fn solve(asked: &Model, options: &Options, context: &Context) -> Result<Solution, SolveError> {
+    choose(asked, options, context, context.limits.time.map_or(PATIENCE, |limit| limit / 2))
+}
+
+fn choose(
+    asked: &Model,
+    options: &Options,
+    context: &Context,
+    patience: Duration,
+) -> Result<Solution, SolveError> {
     let reduced = match asked.as_routed().map(Reduced::of).transpose() {
         Err(error) if error.status == Status::Unsupported => None,
         result => result?,
@@ -75,7 +84,7 @@ fn solve(asked: &Model, options: &Options, context: &Context) -> Result<Solution
     if let Ok(network) = crate::closed::product_form(model) {
         open::check_stability(network)?;
     }
-    let mut choice = Choice::new(asked, model, options, context);
+    let mut choice = Choice::new(asked, model, options, context, patience);
     let candidates = match model {
         Model::Layered(_) => vec![&layers::LAYERS],
         _ => [&choice.exact_by_cost()?, APPROXIMATE].concat(),
@@ -83,15 +92,22 @@ fn solve(asked: &Model, options: &Options, context: &Context) -> Result<Solution
     for solver in candidates {
         let solution = match choice.attempt(solver, model, choice.budget) {
             Ok(solution) => solution,
-            Err(error) => {
+            Err(mut error) => {
+                if error.status == Status::Unstable && layers::may_misjudge_overload(model) {
+                    let trust = Trust::of(solver, model);
+                    if let Some(simulated) = choice.simulate_in_place_of(solver, None, trust)? {
+                        return Ok(simulated);
+                    }
+                    error.message +=
+                        ", by an approximation that a short simulation could not check";
+                }
                 choice.refuse(solver, error)?;
                 continue;
             }
         };
-        let network = model.as_network().filter(|_| !solution.exact);
-        let trust = network.map(|network| Trust::of(solver, network));
+        let trust = (!solution.exact).then(|| Trust::of(solver, model));
         if let Some(trust) = trust.filter(|trust| !trust.is_close())
-            && let Some(simulated) = choice.simulate_in_place_of(solver, &solution, trust)
+            && let Some(simulated) = choice.simulate_in_place_of(solver, Some(&solution), trust)?
         {
             return Ok(simulated);
         }
@@ -125,11 +141,11 @@ impl<'a> Choice<'a> {
         model: &'a Model,
         options: &'a Options,
         context: &'a Context<'a>,
+        patience: Duration,
     ) -> Self {
         // Estimates are good to a factor of about two, and a variance takes a solve for each station.
         let stations = model.as_network().map_or(0, |network| network.stations.len());
         let solves = if options.flag(&VARIANCE) { 1 + stations } else { 1 };
-        let patience = context.limits.time.map_or(PATIENCE, |limit| limit / 2);
         let time = patience.div_f64(ESTIMATE_MARGIN * solves as f64);
         let budget = Limits::new(Some(time), Some(context.limits.memory.unwrap_or(DEFAULT_MEMORY)));
         let (start, refusals) = (Instant::now(), Vec::new());

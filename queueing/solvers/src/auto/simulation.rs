@@ -2,10 +2,10 @@
 //!
 //! What can be afforded is counted in samples, so that the speed of the machine does not decide the answer.
 
-use qnlab_model::{Network, Solution};
+use qnlab_model::{MeasureKind, Model, Network, Solution, layered::LayeredNetwork};
 
 use super::{Choice, SIMULATED, Trust};
-use crate::{Context, Limits, Solver, SolverSpec, variance::VARIANCE};
+use crate::{Context, Limits, SolveError, Solver, SolverSpec, Status, variance::VARIANCE};
 
 /// A little less than a current server core simulates.
 const SAMPLES_PER_SECOND: f64 = 4e6;
@@ -23,23 +23,27 @@ const CYCLES_OF_A_JOB: f64 = 25.0;
 const SAMPLES_FOR_A_STOP: f64 = 6000.0;
 
 impl Choice<'_> {
-    /// None if the model is too large to simulate, given the `rough` solution from `solver`.
+    /// None if the model is too large to simulate, given any `rough` solution from `solver`. An error if
+    /// the simulation finds no steady state.
     pub(super) fn simulate_in_place_of(
         &self,
         solver: &Solver,
-        rough: &Solution,
+        rough: Option<&Solution>,
         trust: Trust,
-    ) -> Option<Solution> {
+    ) -> Result<Option<Solution>, SolveError> {
         let samples = self.patience.as_secs_f64() * SAMPLES_PER_SECOND;
-        if least_samples(self.model.as_network()?, rough) > samples {
-            return None;
+        if rough.is_some_and(|rough| Effort::of(self.model, rough).least_samples() > samples) {
+            return Ok(None);
         }
         // Samples grow as the square of the precision, so a short run shows whether the fine one can end.
-        let (precision, mut solution) = match self.run(COARSE, samples * (FINE / COARSE).powi(2)) {
-            Some(coarse) => self.run(FINE, samples).unwrap_or(coarse),
-            None => (self.run(COARSE, samples))
-                .or_else(|| self.run(CRUDE.min(trust.worst() / 2.0), samples / 4.0))?,
+        let best = if let Some(coarse) = self.run(COARSE, samples * (FINE / COARSE).powi(2))? {
+            self.run(FINE, samples)?.or(Some(coarse))
+        } else if let Some(coarse) = self.run(COARSE, samples)? {
+            Some(coarse)
+        } else {
+            self.run(CRUDE.min(trust.worst() / 2.0), samples / 4.0)?
         };
+        let Some((precision, mut solution)) = best else { return Ok(None) };
         let mut parts =
             vec![SIMULATED.into(), format!("{} can be far off on such a model", solver.name)];
         if precision != FINE {
@@ -50,30 +54,76 @@ impl Choice<'_> {
         }
         parts.push(solution.note);
         solution.note = parts.join("; ");
-        Some(solution)
+        Ok(Some(solution))
     }
 
-    fn run(&self, precision: f64, samples: f64) -> Option<(f64, Solution)> {
+    fn run(&self, precision: f64, samples: f64) -> Result<Option<(f64, Solution)>, SolveError> {
         let spec = format!("sim:precision={precision},max_samples={}", samples.min(1e15).ceil());
+        // With no patience there are no samples, which the option refuses.
+        let Ok(spec) = spec.parse::<SolverSpec>() else { return Ok(None) };
         // The answer in hand must outlive a run that fails.
         let time =
             self.context.limits.time.map(|limit| limit.saturating_sub(self.start.elapsed()) / 2);
         let context = Context { limits: Limits::new(time, self.budget.memory), ..*self.context };
-        Some((precision, spec.parse::<SolverSpec>().ok()?.solve(self.asked, &context).ok()?))
+        match spec.solve(self.asked, &context) {
+            Err(error) if error.status == Status::Unstable => {
+                Err(SolveError { message: format!("{SIMULATED}; {}", error.message), ..error })
+            }
+            result => Ok(result.ok().map(|solution| (precision, solution))),
+        }
     }
 }
 
-fn least_samples(network: &Network, rough: &Solution) -> f64 {
-    let (mut time, mut rate, mut stops) = (0.0_f64, 0.0, 0.0);
-    for (r, (class, &throughput)) in network.classes.iter().zip(&rough.throughput).enumerate() {
-        if throughput > 0.0 {
-            let jobs = class.population().unwrap_or(0) as f64;
-            time = time.max(CYCLES_OF_A_CLASS.max(CYCLES_OF_A_JOB * jobs) / throughput);
+/// The least that a run has to do.
+#[derive(Default)]
+struct Effort {
+    /// The simulated time.
+    time: f64,
+    /// Samples in a unit of that time.
+    rate: f64,
+    stops: f64,
+}
+
+impl Effort {
+    fn of(model: &Model, rough: &Solution) -> Self {
+        let mut effort = Self::default();
+        match model {
+            Model::Network(network) => effort.add_classes(network, rough),
+            Model::Layered(network) => effort.add_entries(network, rough),
+            _ => {}
+        }
+        effort
+    }
+
+    fn add_classes(&mut self, network: &Network, rough: &Solution) {
+        for (r, (class, &throughput)) in network.classes.iter().zip(&rough.throughput).enumerate() {
             // The plain form of a routed network does not have its visits, so each station counts once.
             let visited = network.stations.iter().filter(|at| !at.demand[r].is_zero());
-            let own_stops: f64 = visited.map(|at| f64::from(at.copies)).sum();
-            (rate, stops) = (rate + throughput * own_stops, stops + own_stops);
+            let stops = visited.map(|at| f64::from(at.copies)).sum();
+            self.add(throughput, class.population().unwrap_or(0), stops);
         }
     }
-    time * rate + stops * SAMPLES_FOR_A_STOP
+
+    fn add_entries(&mut self, network: &LayeredNetwork, rough: &Solution) {
+        for measure in rough.extra.iter().filter(|it| it.kind == MeasureKind::Throughput) {
+            if let Some(entry) = measure.class
+                && measure.station == Some(network.entries[entry].task)
+            {
+                self.add(measure.value, network.customers(entry).unwrap_or(0), 1.0);
+            }
+        }
+    }
+
+    fn add(&mut self, throughput: f64, jobs: u64, stops: f64) {
+        if throughput > 0.0 {
+            let cycles = CYCLES_OF_A_CLASS.max(CYCLES_OF_A_JOB * jobs as f64);
+            self.time = self.time.max(cycles / throughput);
+            self.rate += throughput * stops;
+            self.stops += stops;
+        }
+    }
+
+    fn least_samples(&self) -> f64 {
+        self.time * self.rate + self.stops * SAMPLES_FOR_A_STOP
+    }
 }

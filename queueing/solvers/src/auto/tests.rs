@@ -1,6 +1,10 @@
 use std::collections::BTreeSet;
 
-use qnlab_model::{Class, Discipline, MeasureKind::ResponseTime, Network, Servers};
+use qnlab_model::{
+    Class, Discipline,
+    MeasureKind::{ResponseTime, WaitingTime},
+    ModelFile, Network, Servers,
+};
 
 use super::*;
 use crate::{
@@ -90,6 +94,76 @@ fn what_is_too_large_to_simulate_is_answered_with_a_warning() {
     }
 }
 
+/// A model with a desk for everybody and one `fcfs` core, `Host`.
+fn layered(tasks: &str, entries: &str) -> Model {
+    let text = format!("P 0\np Desks i\np Host f\n-1\nT 0\n{tasks}\n-1\nE 0\n{entries}\n-1\n");
+    ModelFile::parse("m.lqn", text.as_bytes()).unwrap().model
+}
+
+/// With the samples of this many seconds, however long they take.
+fn with_patience(seconds: f64, model: &Model) -> Result<Solution, SolveError> {
+    choose(model, &Options::default(), &Context::default(), Duration::from_secs_f64(seconds))
+}
+
+/// One customer makes a hundred short calls to the thread at which three others make long ones.
+fn short_calls_behind_long() -> Model {
+    layered(
+        "t U r u -1 Desks z 1\nt V r v -1 Desks m 3 z 1\nt A n a b -1 Host",
+        "y u a 100 -1\ns u 0.001 -1\ny v b 1 -1\ns a 0.001 -1\ns b 1 -1",
+    )
+}
+
+#[test]
+fn it_simulates_a_layered_model_on_which_layers_can_be_far_off() {
+    // A batch of 5 finds the work λ E[S²] / (2 (1 − ρ)), and a message has on average 2 ahead in its batch.
+    let batches = layered(
+        "t Front i send -1 Desks\nt Worker n work -1 Host",
+        "a send 0.1\ns send 1e-6 -1\nf send 1 -1\nz send work 5 -1\ns work 1 -1",
+    );
+    // The first value is from the model's Markov chain.
+    for (model, kind, task, expected) in [
+        (short_calls_behind_long(), ResponseTime, 0, 7.66),
+        (batches, WaitingTime, 1, 0.1 * 30.0 / (2.0 * 0.5) + 2.0),
+    ] {
+        let solution = with_patience(1.0, &model).unwrap();
+        assert!(solution.note.contains("layers can be far off"), "{}", solution.note);
+        assert_close(solution.measure(&model, kind, Some(task), None).unwrap(), expected, 0.08);
+    }
+}
+
+#[test]
+fn layers_answers_where_it_is_exact_or_else_with_a_warning() {
+    let repairman = |customers: u32, variability: u32| {
+        let tasks = format!("t U r u -1 Desks m {customers} z 2\nt A n a -1 Host");
+        layered(&tasks, &format!("y u a 1 -1\ns a 1 -1\nc a {variability} -1"))
+    };
+    for model in [repairman(3, 1), repairman(1, 9)] {
+        let note = try_solve_model("auto", &model).unwrap().note;
+        assert!(note.starts_with("used layers") && !note.contains("simulation"), "{note}");
+    }
+    let unequal = short_calls_behind_long();
+    for (seconds, model) in [(30.0, &repairman(100_000_000, 9)), (0.001, &unequal)] {
+        let note = with_patience(seconds, model).unwrap().note;
+        let parts = ["used layers", "a simulation would take too long", "1900% off"];
+        assert!(parts.iter().all(|part| note.contains(part)), "{note}");
+    }
+    let rough = try_solve_model("layers", &unequal).unwrap();
+    let error = rough.measure(&unequal, ResponseTime, Some(0), None).unwrap() / 7.66 - 1.0;
+    assert!(error <= Trust::of(&layers::LAYERS, &unequal).worst());
+}
+
+#[test]
+fn simulation_decides_whether_messages_overload_a_task() {
+    // Each cycle of `U` sends work to `W`. `layers` has 1/152 cycles in a unit of time, and there are 1/8.66.
+    let overloaded = layered(
+        "t U r u -1 Desks z 1\nt V r v -1 Desks m 3 z 1\nt A n a b -1 Host\nt W n w -1 Desks",
+        "y u a 100 -1\nz u w 1 -1\ny v b 1 -1\ns a 0.001 -1\ns b 1 -1\ns w 30 -1",
+    );
+    assert!(try_solve_model("layers", &overloaded).is_ok());
+    let error = try_solve_model("auto", &overloaded).unwrap_err();
+    assert!(error.status == Status::Unstable && error.message.contains("`W`"), "{error}");
+}
+
 #[test]
 fn the_solver_in_its_note_gives_the_same_answer_when_named() {
     let infinite = "class = [{ name = 'a', arrival_rate = 2 }]
@@ -98,6 +172,11 @@ fn the_solver_in_its_note_gives_the_same_answer_when_named() {
     let mut names = BTreeSet::new();
     for (text, time) in models.flat_map(|text| [(text.clone(), PATIENCE), (text, Duration::ZERO)]) {
         let model = parsed(&text);
+        // Given time and no exact solver it would simulate, at length, and leave nothing to compare.
+        let is_exact = |name| try_solve_model(name, &model).is_ok();
+        if time == PATIENCE && !["convolution", "ctmc"].into_iter().any(is_exact) {
+            continue;
+        }
         let Ok(chosen) = within(time, &model) else { continue };
         let name = chosen.note.strip_prefix("used ").unwrap().split(',').next().unwrap();
         names.insert(name.to_owned());
@@ -110,7 +189,8 @@ fn the_solver_in_its_note_gives_the_same_answer_when_named() {
             );
         }
     }
-    assert!(names.len() >= 7, "{names:?}");
+    names.remove("sim");
+    assert!(names.len() >= 6, "{names:?}");
 }
 
 #[test]

@@ -2,12 +2,13 @@
 //!
 //! The error of a model is the largest relative error in the response time of any class at any station.
 //! The test here measures it on random models that are small enough to solve exactly.
+//! Those of `layers` are against simulation, and its worst is the model of a test in `tests`.
 
 use std::fmt;
 
-use qnlab_model::Network;
+use qnlab_model::Model;
 
-use crate::{Solver, amva, closed, load_dependent, multiserver};
+use crate::{Solver, amva, closed, layers, load_dependent, multiserver};
 
 /// An approximation is close if no error has been seen beyond this, in percent.
 const CLOSE: u32 = 10;
@@ -22,7 +23,8 @@ pub(super) struct Trust {
 }
 
 impl Trust {
-    pub fn of(solver: &Solver, network: &Network) -> Self {
+    pub fn of(solver: &Solver, model: &Model) -> Self {
+        let Some(network) = model.as_network() else { return Self::of_layers(model) };
         let is = |other: &Solver| solver.name == other.name;
         let queues = || network.stations.iter().filter(|station| !station.is_delay());
         let waits = "a wait can be several times too high";
@@ -40,6 +42,15 @@ impl Trust {
             (11, 70, "with few jobs its waits are too low")
         } else {
             (4, 48, "it gives all classes one wait")
+        };
+        Self { median, worst, warning }
+    }
+
+    fn of_layers(model: &Model) -> Self {
+        let (median, worst, warning) = if model.as_layered().is_some_and(layers::is_exact_on) {
+            (1, 1, "with no queue or one simple one, only its tolerance keeps it from being exact")
+        } else {
+            (15, 1900, "very unequal services in one queue spoil its throughputs too")
         };
         Self { median, worst, warning }
     }
@@ -69,7 +80,7 @@ impl fmt::Display for Trust {
 mod tests {
     use std::time::Duration;
 
-    use qnlab_model::{Discipline, MeasureKind::ResponseTime, Model, Servers};
+    use qnlab_model::{Discipline, MeasureKind::ResponseTime, Network, Servers};
     use rand::RngExt;
     use rand_chacha::ChaCha8Rng;
 
@@ -186,7 +197,8 @@ mod tests {
             errors.sort_by(f64::total_cmp);
             let (median, worst) = (errors[errors.len() / 2], errors[errors.len() - 1]);
             println!("{solver} on {name}: median {median:.1}%, worst {worst:.1}%");
-            let stated = Trust::of(SolverSpec::named(solver).unwrap().solver(), &networks[0]);
+            let model = networks[0].clone().into();
+            let stated = Trust::of(SolverSpec::named(solver).unwrap().solver(), &model);
             assert!(median <= stated.median.into() && worst <= stated.worst.into());
             assert_eq!(stated.is_close(), worst <= CLOSE.into());
         }

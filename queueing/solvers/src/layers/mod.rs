@@ -22,6 +22,7 @@ mod anderson;
 mod arrival;
 mod bursts;
 mod crowding;
+mod exactness;
 mod flows;
 mod graph;
 mod holders;
@@ -37,6 +38,7 @@ mod turns;
 
 use qnlab_model::{Model, Solution};
 
+pub(crate) use self::exactness::{is_exact_on, may_misjudge_overload};
 use self::{anderson::Anderson, flows::Flows, graph::Graph, stations::Stations};
 use crate::{
     Context, OptionKind, OptionSpec, SolveError, Solver, Status,

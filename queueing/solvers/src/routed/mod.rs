@@ -11,6 +11,7 @@
 
 mod chain;
 mod lift;
+mod stacks;
 #[cfg(test)]
 mod tests;
 mod traffic;
@@ -66,6 +67,7 @@ impl<'a> Reduced<'a> {
         model.validate().map_err(|error| SolveError::unsupported(error.to_string()))?;
         let network = model.as_network().expect("it was made as one");
         check_drift(network, &chains, &stations)?;
+        stacks::check_order(network, &stations)?;
         for station in &network.stations {
             let load = OpenLoad::at(network, station)?;
             if load.spare < ROUNDING * load.offered {

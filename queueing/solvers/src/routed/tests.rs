@@ -6,7 +6,8 @@ use qnlab_model::{
 use super::*;
 use crate::{
     Context, SolverSpec,
-    testing::{assert_close, decimal},
+    random_files::parsed,
+    testing::{assert_close, decimal, try_solve_model},
 };
 
 fn exponential(mean: f64) -> Option<Distribution> {
@@ -104,4 +105,80 @@ fn only_product_form_is_taken() {
         let error = solve(&network).err().unwrap();
         assert!(error.message.contains(reason), "{error}");
     }
+}
+
+/// Classes `a` and `b` have these jobs, and go round stations of these disciplines and service times.
+fn ring(jobs: [u32; 2], think: u32, stations: &[(&str, &str)]) -> Model {
+    let mut text = String::new();
+    for (name, jobs, think) in [("a", jobs[0], think), ("b", jobs[1], 0)] {
+        text += &format!(
+            "[[class]]\nname = '{name}'\npopulation = {jobs}\nthink = {think}\nreference = 's0'\n"
+        );
+    }
+    for (at, (discipline, service)) in stations.iter().enumerate() {
+        let next = (at + 1) % stations.len();
+        text += &format!(
+            "[[station]]\nname = 's{at}'\ndiscipline = '{discipline}'\nservice = {service}\nto = 's{next}'\n"
+        );
+    }
+    parsed(&text)
+}
+
+const STACK: (&str, &str) = ("lcfs-preemptive", "[1, 4]");
+const EVEN_STACK: (&str, &str) = ("lcfs-preemptive", "1");
+
+#[test]
+fn jobs_that_keep_their_order_in_stacks_have_no_product_form() {
+    let shuttle = ring([1, 1], 0, &[STACK, EVEN_STACK]);
+    for model in [
+        &shuttle,
+        &ring([1, 1], 0, &[STACK, ("ps", "0"), EVEN_STACK]),
+        &ring([1, 1], 0, &[STACK]),
+        &ring([1, 1], 1, &[STACK]),
+        &ring([2, 1], 0, &[("lcfs", "1")]),
+    ] {
+        let error = try_solve_model("mva", model).unwrap_err();
+        assert!(error.message.contains("keep their"), "{error}");
+    }
+    // With `b` on top at the start, both are at `s0`, one at each, or both at `s1`, as 4 : 1 : 1.
+    let solution = try_solve_model("auto", &shuttle).unwrap();
+    assert!(!solution.exact);
+    for class in [0, 1] {
+        let throughput = solution.measure(&shuttle, Throughput, None, Some(class)).unwrap();
+        assert_close(throughput, 1.0 / 6.0, 0.02);
+    }
+}
+
+#[test]
+fn where_the_order_changes_or_does_not_matter_the_product_form_is_simulated() {
+    let (queue, pile) = (("fcfs", "1"), ("lcfs", "2"));
+    for model in [
+        ring([3, 0], 0, &[STACK, EVEN_STACK]),
+        ring([1, 2], 1, &[STACK, EVEN_STACK]),
+        ring([1, 2], 0, &[STACK, EVEN_STACK, EVEN_STACK]),
+        ring([1, 2], 0, &[STACK, queue]),
+        ring([2, 2], 0, &[STACK, pile]),
+        ring([2, 2], 0, &[pile, pile]),
+        ring([1, 1], 0, &[pile]),
+        ring([2, 2], 0, &[queue, ("fcfs", "2")]),
+    ] {
+        let exact = try_solve_model("mva", &model).unwrap();
+        let simulated = try_solve_model("sim:precision=0.03,confidence=0.999", &model).unwrap();
+        for found in simulated.extra.iter().filter(|it| matches!(it.kind, Throughput | QueueLength))
+        {
+            let expected = exact.measure(&model, found.kind, found.station, found.class);
+            assert_close(found.value, expected.unwrap_or(0.0), 0.05);
+        }
+    }
+}
+
+#[test]
+fn a_class_that_jobs_leave_for_good_has_no_product_form() {
+    // By chance the job ends up in `b` or in `c`, so no one long run is the model's.
+    let mut network = RoutedNetwork::default();
+    network.classes = vec![class("a", Some(1)), class("b", Some(0)), class("c", Some(0))];
+    let service = NodeKind::Station(Service::new([1.0, 2.0, 3.0].map(exponential).into()));
+    let ways: [&[_]; 3] = [&[(0, 1, 1.0), (0, 2, 1.0)], &[(0, 1, 1.0)], &[(0, 2, 1.0)]];
+    network.nodes = vec![node("queue", service, &ways)];
+    assert!(Reduced::of(&network).is_err_and(|error| error.message.contains("class `a`")));
 }

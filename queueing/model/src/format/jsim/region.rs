@@ -1,5 +1,7 @@
 //! A finite-capacity region, which JSIM calls a blocking region.
 
+use std::collections::HashSet;
+
 use super::{
     Layout, Result,
     parameter::{boolean, limit},
@@ -17,7 +19,10 @@ pub(super) fn read(element: Element, layout: &Layout) -> Result<Region> {
     if let Some(other) = element.optional_attribute("type").filter(|&kind| kind != "default") {
         return Err(element.error(format_args!("the type `{other}` is not supported")));
     }
+    let mut seen = HashSet::new();
     for rule in element.children() {
+        let subject = rule.optional_attribute("jobClass").or(rule.optional_attribute("nodeName"));
+        let before = (!seen.insert((rule.name(), subject.map(str::trim)))).then(|| region.clone());
         let class = || layout.classes.in_attribute(rule, "jobClass");
         let jobs = |attribute| limit(rule, rule.attribute(attribute)?);
         match rule.name() {
@@ -35,6 +40,9 @@ pub(super) fn read(element: Element, layout: &Layout) -> Result<Region> {
             // A size counts only against memory, and a deadline only in measures of tardiness.
             "classSize" | "classSoftDeadline" => {}
             _ => return Err(rule.error("this rule of a region is not supported")),
+        }
+        if before.is_some_and(|before| before != region) {
+            return Err(rule.error("the region already has this rule; remove one of the two"));
         }
     }
     Ok(region)

@@ -53,6 +53,9 @@ pub(super) fn read(
         if !FIELDS.contains(&name) {
             return Err(field.error(format_args!("the field `{name}` is not supported")));
         }
+        if what_if.field(name)?.optional_attribute("value") != field.optional_attribute("value") {
+            return Err(field.error(format_args!("the field `{name}` is given twice")));
+        }
     }
     cases(&what_if)
 }

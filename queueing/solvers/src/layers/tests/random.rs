@@ -110,3 +110,54 @@ fn random_models_converge_and_conserve_their_requests() {
         }
     }
 }
+
+/// The work that one request to an entry causes at the entries that are counted.
+fn work(network: &LayeredNetwork, entry: usize, counts: &dyn Fn(usize) -> bool) -> f64 {
+    let Entry { phases, forwards, .. } = &network.entries[entry];
+    let calls = phases[0].calls.iter().map(|call| (call.entry, call.count)).chain(forwards.clone());
+    let own = if counts(entry) { phases[0].demand } else { 0.0 };
+    own + calls.map(|(to, count)| count * work(network, to, counts)).sum::<f64>()
+}
+
+#[test]
+fn where_it_is_said_to_be_exact_it_is_the_machine_repairman() {
+    let mut said = 0;
+    for seed in 0..1000 {
+        let (mut network, rng) = (random_network(seed), &mut seeded(seed));
+        let last = network.tasks.len() - 1;
+        network.entries.iter_mut().for_each(|entry| entry.phases.truncate(1));
+        for entry in &mut network.entries[1..last] {
+            entry.phases[0].variability = rng.random_range(0.0..4.0);
+            entry.forwards.extend(rng.random_bool(0.2).then_some((last, 0.5)));
+        }
+        // Mostly the last task or its processor is the only queue.
+        let pools = network.tasks[..last].iter_mut().filter(|task| task.think.is_none());
+        pools.filter(|_| rng.random_bool(0.9)).for_each(|task| task.threads = Servers::Infinite);
+        network.processors[..last].iter_mut().for_each(|at| at.servers = Servers::Infinite);
+        let (task, processor) = (&mut network.tasks[last], &mut network.processors[last]);
+        task.processor = last;
+        let servers = processor.servers;
+        (task.threads, processor.servers) = match seed % 3 {
+            0 => (servers, Servers::Infinite),
+            1 => (Servers::Infinite, servers),
+            _ => (servers, servers),
+        };
+        if network.customers(1).is_some() || !crate::layers::is_exact_on(&network) {
+            continue;
+        }
+        let think = network.tasks[0].think.unwrap() + work(&network, 0, &|it| it != last);
+        let mut flat = crate::testing::network(
+            &[(network.customers(0).unwrap(), think)],
+            &[&[work(&network, 0, &|it| it == last)]],
+        );
+        flat.stations[0].servers = servers;
+        let exact = crate::testing::solve("convolution", &flat);
+        // A pool above the last task may be the one queue, if nothing calls that.
+        if network.tasks[1..last].iter().all(|task| task.threads == Servers::Infinite) {
+            assert_close(measure(&network, Throughput, 0), exact.throughput[0], 1e-6);
+            assert_close(measure(&network, QueueLength, last), exact.queue_length[0], 1e-5);
+            said += 1;
+        }
+    }
+    assert!(said > 100, "{said}");
+}

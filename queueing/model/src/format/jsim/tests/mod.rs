@@ -255,6 +255,7 @@ fn refuses_by_name_and_line() {
         ("JobSink", "Semaphore", "`Semaphore`"),
         ("name=\"maxJobs", "name=\"setUpTime", "`setUpTime` is not supported"),
         ("<globalConstraint maxJobs", "<globalMemoryConstraint maxMemory", "not supported"),
+        ("value=\"3\"/>", "value='3'/><field name='Steps' value='4'/>", "given twice"),
         ("Arrival rates", "Weather", "`Weather` is not supported"),
         ("target=\"home", "target=\"hom", "did you mean `home`?"),
         (">0.25<", ">0,25<", "no comma"),
@@ -265,6 +266,22 @@ fn refuses_by_name_and_line() {
         let line = CLINIC.lines().position(|line| line.contains(old)).map(|index| index + 1);
         assert!(error.cause.contains(cause) && error.line == line, "{error}");
     }
+}
+
+#[test]
+fn refuses_two_rules_of_a_region_that_disagree() {
+    let with =
+        |rule: &str| CLINIC.replace("</blockingRegion>", &format!("{rule}</blockingRegion>"));
+    let class = &network(CLINIC).classes[0].name;
+    for rule in [
+        "<globalConstraint maxJobs='8'/>".into(),
+        format!("<classConstraint jobClass='{class}' maxJobsPerClass='2'/>"),
+        format!("<dropRules jobClass='{class}' dropThisClass='false'/>"),
+    ] {
+        let error = ModelFile::parse("m.jsimg", with(&rule).as_bytes()).unwrap_err();
+        assert!(error.cause.contains("already has") && error.line.is_some(), "{error}");
+    }
+    assert_eq!(network(&with("<globalConstraint maxJobs='9'/>")), network(CLINIC));
 }
 
 #[test]
