@@ -7,7 +7,7 @@ import signal
 import time
 from pathlib import Path
 
-from clusters.lab import QNLAB, Lab, answers, call, eventually, processes, running, stat
+from clusters.lab import QNLAB, Lab, Run, answers, call, eventually, processes, running, stat
 from clusters.studies import (
     copy_for_a_newer_glibc,
     endless_study,
@@ -57,6 +57,22 @@ def test_slurm_jobs_are_cancelled_on_ctrl_c_and_show_no_key(lab: Lab) -> None:
     wait_for_nothing_left()
     assert call("squeue", "-h", "--states=all", "-o%T", "-j", jobs[1]).strip() == "CANCELLED"
     assert not list(lab.home.glob(".cache/qnlab/slurm-*"))
+
+
+def test_slurm_jobs_are_cancelled_when_the_terminal_closes_unless_under_nohup(lab: Lab) -> None:
+    options = ("--slurm=2", "--slurm-option=--hold --wait")
+    run = lab.run(tiny_study(lab), *options)
+    run.wait_to_say("submitted")
+    run.process.send_signal(signal.SIGHUP)
+    run.ends_with(130)
+    assert not queued()
+
+    command = (QNLAB, "run", tiny_study(lab), "--out", lab.root / "under nohup", *options)
+    run = Run(lab.start("nohup", "nohup", *command), lab.root, lab.logs[-1])
+    run.wait_to_say("submitted")
+    run.process.send_signal(signal.SIGHUP)
+    call("scontrol", "release", *queued())
+    run.ends_with(0)
 
 
 def test_slurm_jobs_end_when_the_coordinator_is_killed(lab: Lab) -> None:
@@ -116,6 +132,7 @@ def test_slurm_jobs_are_not_leaked_by_a_wrapper(lab: Lab) -> None:
         f"echo {other}; {sbatch}; echo {other}",
         f'echo "Job <$({sbatch})> is queued"',
         f"{sbatch}; exit 1",
+        f"{sbatch} >/dev/null; echo {other}",
     ):
         path = lab.path_with("sbatch", wrapper)
         run = lab.run(tiny_study(lab), "--slurm=2", "--slurm-option=--hold", env={"PATH": path})
@@ -153,6 +170,7 @@ def test_slurm_says_why_the_program_cannot_start_on_a_node(lab: Lab) -> None:
 
     path = lab.path_with("uname", "echo Linux riscv64")
     fails_with("its node is Linux riscv64, and", f"--slurm-option=--export=ALL,PATH={path}")
+    fails_with("write to /missing/log", "--slurm-option=-o /missing/log")
     with copy_for_a_newer_glibc(lab.home):
         fails_with("it needs glibc 9.1")
 

@@ -99,6 +99,18 @@ def test_ssh_uses_an_open_connection_and_leaves_it_as_it_was(lab: Lab) -> None:
         master.terminate()
 
 
+def test_ssh_connects_by_itself_if_the_socket_is_not_open(lab: Lab) -> None:
+    option = f"-q -S {lab.root}/none-%n -o ControlMaster=auto -o ControlPersist=60"
+    with lab.sshd():
+        over_ssh(lab, tiny_study(lab), "elm 1\n", "--ssh-option", option).ends_with(0)
+
+
+def test_ssh_refuses_one_socket_for_two_machines(lab: Lab) -> None:
+    run = over_ssh(lab, tiny_study(lab), "elm\nash\n", "--ssh-option", f"-S {lab.root}/only")
+    run.ends_with(1)
+    assert run.said().count("put %n in its name") == 2
+
+
 def through(lab: Lab, gateway: str) -> list[tuple[str, str]]:
     """The ways to name a gateway: by option, and by either setting in a configuration file."""
     settings = {
@@ -132,7 +144,18 @@ def test_ssh_tries_a_gateway_that_refuses_only_once(lab: Lab) -> None:
     with lab.sshd("AllowTcpForwarding no"):
         run = over_ssh(lab, tiny_study(lab), "elm\n", *through(lab, "gate")[0])
         run.ends_with(1)
-    assert "left out: channel 0: open failed: administratively prohibited" in run.said()
+    assert "left out: its gateway does not allow connections to be forwarded" in run.said()
+
+
+def test_ssh_does_not_keep_trying_a_gateway_that_refuses_in_silence(lab: Lab) -> None:
+    config = lab.ssh_config()
+    proxy = f"ProxyCommand ssh -q -F {config} -W %h:%p stranger@gate"
+    quiet = lab.write("quiet", f"Include {config}\nHost elm oak fir yew\n{proxy}\n")
+    with lab.sshd():
+        logins = lab.logins()
+        run = over_ssh(lab, tiny_study(lab), "elm\noak\nfir\nyew\n", "--ssh-option", f"-F {quiet}")
+        run.ends_with(1)
+    assert run.said().count("may have refused the login") == 4 and lab.logins() == logins + 2
 
 
 def test_ssh_never_asks_about_a_gateways_key(lab: Lab) -> None:

@@ -12,6 +12,7 @@ mod session;
 mod solver_process;
 mod wire;
 
+pub use memory::control_group_limit;
 pub use session::{Event, Worker, WorkerError};
 pub use solver_process::{CountingAllocator, solver_process};
 

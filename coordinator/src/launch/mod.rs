@@ -2,6 +2,7 @@
 //!
 //! Each launcher is a task that holds a [`Post`], by which it reports and is told to stop.
 
+mod family;
 mod hosts;
 mod local;
 mod program;
@@ -128,13 +129,15 @@ impl Workers {
 
     /// Starts a worker on each host, with these options for `ssh`.
     pub fn start_over_ssh(&mut self, hosts: Vec<Host>, options: &[OsString]) {
-        let gateways = ssh::Gateways::default();
+        let (gateways, sockets) = (ssh::Gateways::default(), ssh::Sockets::new(hosts.len()));
         for host in hosts {
+            let (gateways, sockets) = (gateways.clone(), sockets.clone());
             self.launchers.spawn(ssh::keep_alive(
                 self.post(),
                 host,
                 options.to_vec(),
-                gateways.clone(),
+                gateways,
+                sockets,
             ));
         }
     }

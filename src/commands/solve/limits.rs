@@ -1,13 +1,13 @@
 //! `--timeout`, `--time-limit` and `--memory-limit`, and the memory that this machine can give.
 
-use std::{fs, path::Path, time::Duration};
+use std::{fs, time::Duration};
 
 use bytesize::ByteSize;
 use qnlab_solvers::Limits;
 
 #[derive(Default, clap::Args)]
 pub struct LimitArgs {
-    /// Stop each solve after this long, as in `30s`, as an experiment's `limits.time` does; a simulation still gives its estimates
+    /// Stop each solve after this long, as in `30s`, as an experiment's `limits.time` does, except that a pause by Ctrl-Z counts; a simulation still gives its estimates
     #[arg(long, value_name = "TIME", value_parser = time)]
     pub timeout: Option<Duration>,
     /// Refuse a solve whose estimated time is clearly over this, as in `30s`; only a simulation is stopped by it
@@ -21,7 +21,7 @@ pub struct LimitArgs {
 impl LimitArgs {
     /// What solvers plan by, on this machine.
     pub fn limits(&self) -> Limits {
-        self.or(Limits::new(None, machine_memory(Path::new("/"))))
+        self.or(Limits::new(None, machine_memory()))
     }
 
     /// What solvers plan by, with these limits where the command line is silent.
@@ -43,24 +43,14 @@ fn size(text: &str) -> Result<u64, &'static str> {
 }
 
 /// The least of the available memory and the limits of this process's control groups, as Linux gives them.
-fn machine_memory(root: &Path) -> Option<u64> {
-    let read = |path: &Path| fs::read_to_string(root.join(path)).unwrap_or_default();
-    let available = read("proc/meminfo".as_ref()).lines().find_map(|line| {
-        let kib = line.strip_prefix("MemAvailable:")?.trim_end_matches("kB");
-        kib.trim().parse::<u64>().ok()?.checked_mul(1024)
-    });
-    let mut limits = Vec::from_iter(available);
-    for line in read("proc/self/cgroup".as_ref()).lines() {
-        let (mount, file, group) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
-            [_, "", group] => ("sys/fs/cgroup", "memory.max", group),
-            [_, "memory", group] => ("sys/fs/cgroup/memory", "memory.limit_in_bytes", group),
-            _ => continue,
-        };
-        for group in Path::new(group.trim_start_matches('/')).ancestors() {
-            limits.extend(read(&Path::new(mount).join(group).join(file)).trim().parse::<u64>());
-        }
-    }
-    limits.into_iter().min()
+fn machine_memory() -> Option<u64> {
+    let available = available_memory(&fs::read_to_string("/proc/meminfo").unwrap_or_default());
+    available.into_iter().chain(qnlab_worker::control_group_limit()).min()
+}
+
+fn available_memory(meminfo: &str) -> Option<u64> {
+    let kib = meminfo.lines().find_map(|line| line.strip_prefix("MemAvailable:"))?;
+    kib.trim_end_matches("kB").trim().parse::<u64>().ok()?.checked_mul(1024)
 }
 
 #[cfg(test)]
@@ -68,20 +58,8 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_tightest_bound_on_memory_holds() {
-        let root = tempfile::tempdir().unwrap();
-        assert_eq!(machine_memory(root.path()), None);
-        for (file, text, expected) in [
-            ("proc/meminfo", "MemTotal: 16 kB\nMemAvailable:   8 kB\n", 8192),
-            ("proc/self/cgroup", "4:memory:/job\n0::/job/step\n", 8192),
-            ("sys/fs/cgroup/job/step/memory.max", "max\n", 8192),
-            ("sys/fs/cgroup/job/memory.max", "5000\n", 5000),
-            ("sys/fs/cgroup/memory/job/memory.limit_in_bytes", "3000\n", 3000),
-        ] {
-            let path = root.path().join(file);
-            fs::create_dir_all(path.parent().unwrap()).unwrap();
-            fs::write(path, text).unwrap();
-            assert_eq!(machine_memory(root.path()), Some(expected), "{file}");
-        }
+    fn available_memory_is_read_in_kibibytes() {
+        assert_eq!(available_memory("MemTotal: 16 kB\nMemAvailable:   8 kB\n"), Some(8192));
+        assert_eq!(available_memory("MemTotal: 16 kB\n"), None);
     }
 }

@@ -5,8 +5,13 @@ use std::{fs, path::Path};
 /// Version 1 writes "no limit" as a number close to 2⁶³.
 const UNLIMITED: u64 = 1 << 62;
 
-/// The least limit of this process's group and its ancestors, in a file system that starts at `root`.
-pub(super) fn memory_limit(root: &Path) -> Option<u64> {
+/// The least memory limit, in bytes, of this process's control group and the groups above it.
+pub fn control_group_limit() -> Option<u64> {
+    memory_limit(Path::new("/"))
+}
+
+/// The same, in a file system that starts at `root`.
+fn memory_limit(root: &Path) -> Option<u64> {
     let groups = read(&root.join("proc/self/cgroup"));
     let mounts = read(&root.join("proc/self/mountinfo"));
     mounts.lines().filter_map(|mount| limit_under(root, mount, &groups)).min()

@@ -6,9 +6,11 @@
 
 mod cgroup;
 
-use std::{path::Path, sync::Arc};
+use std::sync::Arc;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+pub use self::cgroup::control_group_limit;
 
 /// Kept back for the worker itself…
 const WORKER_BYTES: u64 = 32 << 20;
@@ -34,7 +36,7 @@ pub(crate) struct Allowance {
 impl Memory {
     /// Nothing, if no control group limits this process.
     pub fn of_control_group(slots: u32) -> Option<Self> {
-        cgroup::memory_limit(Path::new("/")).map(|limit| Self::within(limit, slots))
+        control_group_limit().map(|limit| Self::within(limit, slots))
     }
 
     fn within(limit: u64, slots: u32) -> Self {

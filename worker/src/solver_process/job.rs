@@ -42,11 +42,13 @@ struct Timed {
 }
 
 /// Measures `solve` alone, under the limits. If it answers within `min_time`, that was a warm-up: the
-/// answer and the memory are its own, and the times are the means of more solves.
+/// answer and the memory are its own, and the times are the means of more solves. From `deadline` on,
+/// the solver may stop by a clock of its own.
 pub(super) fn run(
     job: &v1::Job,
     limits: Limits,
     min_time: Duration,
+    deadline: Option<Duration>,
     solve: impl Fn(&Context) -> Result<FarmYield, SolveError>,
 ) -> v1::Outcome {
     let mut context = Context::default();
@@ -63,8 +65,7 @@ pub(super) fn run(
     let elapsed = stopwatch.wall();
     heap::stop();
     let cpu = cpu_since(stopwatch, elapsed);
-    let paused = desk::paused();
-    let wall = elapsed.saturating_sub(paused);
+    let wall = elapsed.saturating_sub(desk::paused());
     let first = Timed { result, wall, cpu };
     let memory_bytes = Some(heap::peak());
 
@@ -79,7 +80,12 @@ pub(super) fn run(
     } else {
         first
     };
+    let (paused, elapsed) = (desk::paused(), stopwatch.wall());
     desk::end_job();
+    // Even an answer that met its precision may then have fewer samples than were asked for.
+    let may_be_cut_short = pause::spoils(paused, elapsed)
+        && deadline.is_some_and(|deadline| elapsed >= deadline)
+        && !matches!(&result, Ok(Ok(FarmYield::Solved(solution))) if solution.exact);
 
     let outcome = match (result, limits.time) {
         (Err(panic), _) => failed(job, format!("the solver panicked: {}", message_of(&*panic))),
@@ -87,10 +93,7 @@ pub(super) fn run(
         (_, Some(limit)) if wall > limit => {
             unanswered(job, Status::Timeout, desk::past_time_limit(limit))
         }
-        // A solver that keeps time itself, as a simulation does, has counted the pauses.
-        (Ok(Err(SolveError { status: Status::NotConverged | Status::Unstable, .. })), _)
-            if pause::spoils(paused, elapsed) =>
-        {
+        _ if may_be_cut_short => {
             failed(job, "it was paused in every try, and may have stopped early for that".into())
         }
         (Ok(Err(SolveError { status, message, estimates: Some(solution), .. })), _) => within_size(
@@ -201,10 +204,15 @@ mod tests {
     const MIB: usize = 1 << 20;
 
     fn outcome_of(limits: Limits, work: impl Fn()) -> v1::Outcome {
-        run(&v1::Job::default(), limits, Duration::ZERO, |_| {
+        run(&v1::Job::default(), limits, Duration::ZERO, None, |_| {
             work();
             Ok(FarmYield::Solved(Default::default()))
         })
+    }
+
+    /// To the nearest, since the threads of other tests take and free a little meanwhile.
+    fn mebibytes(outcome: v1::Outcome) -> usize {
+        (outcome.memory_bytes() as usize + MIB / 2) / MIB
     }
 
     fn spin(time: Duration) {
@@ -218,8 +226,6 @@ mod tests {
         heap::set_role(Role::Solver);
         let (unlimited, moment) = (Limits::default(), Duration::from_millis(20));
         let allocate = |bytes| black_box(vec![0u8; bytes]);
-        // The test harness's own thread may add a little.
-        let mebibytes = |outcome: v1::Outcome| outcome.memory_bytes() as usize / (MIB - 4096);
 
         let _held_before = allocate(16 * MIB);
         let grown = outcome_of(unlimited, || {
@@ -245,7 +251,7 @@ mod tests {
         assert_eq!(panicked.status(), v1::Status::Failed);
         assert_eq!(panicked.message, "the solver panicked: pivot 3 is zero");
 
-        let stopped = run(&v1::Job::default(), unlimited, Duration::ZERO, |_| {
+        let stopped = run(&v1::Job::default(), unlimited, Duration::ZERO, None, |_| {
             let mut error = SolveError::new(Status::NotConverged, "stopped");
             error.estimates = Some(Box::default());
             Err(error)
@@ -262,7 +268,7 @@ mod tests {
         let calls = Cell::new(0u32);
         let counted = |job: &v1::Job, limits, min_time| {
             calls.set(0);
-            run(job, limits, min_time, |_| {
+            run(job, limits, min_time, None, |_| {
                 let first = calls.replace(calls.get() + 1) == 0;
                 black_box(vec![0u8; if first { MIB } else { 2 * MIB }]);
                 thread::sleep(Duration::from_millis(1));
@@ -273,7 +279,7 @@ mod tests {
         let limit = Limits::new(Some(min_time / 2), None);
         let mean = counted(&whole, limit, min_time);
         assert_eq!((mean.status(), mean.min_time_s), (v1::Status::Ok, Some(0.5)));
-        assert_eq!((mean.part_result(), mean.memory_bytes() as usize / MIB), (&[1][..], 1));
+        assert_eq!((mean.part_result(), mebibytes(mean.clone())), (&[1][..], 1));
         assert!(calls.get() > 2 && mean.wall_s() >= 1e-3 && mean.cpu_s() < mean.wall_s());
 
         let step = v1::Job { farm_step: Some(v1::job::FarmStep::Part(vec![])), ..whole };

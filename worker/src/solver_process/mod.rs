@@ -114,7 +114,8 @@ fn run_jobs(batch: v1::Batch, start: u32) -> bool {
             }
             let outcome = match (&limits, &model, solvers.get(job.solver as usize)) {
                 (Ok(limits), Ok(model), Some(Ok(solver))) => {
-                    job::run(job, *limits, min_time, |context| {
+                    let deadline = pause::earliest_deadline(solver, *limits);
+                    job::run(job, *limits, min_time, deadline, |context| {
                         job::work(job, solver, model, context)
                     })
                 }

@@ -1,7 +1,7 @@
 //! A worker's batch script, and the log that it leaves.
 
 use std::{
-    ffi::OsStr,
+    ffi::{OsStr, OsString},
     fs, io,
     os::unix::ffi::OsStrExt,
     path::{Path, PathBuf},
@@ -46,12 +46,20 @@ impl JobFiles {
         self.0.path().join("worker.sh")
     }
 
-    /// Reads the log of a job that has ended, and removes it.
-    pub fn take_log(&self, id: u64) -> Log {
+    /// The folder's name, which no other run's has.
+    pub fn mark(&self) -> String {
+        self.0.path().file_name().unwrap_or_default().to_string_lossy().into()
+    }
+
+    /// Reads the log of a job that has ended, and removes it. It was submitted with `options`.
+    pub fn take_log(&self, id: u64, options: &[OsString]) -> Log {
         let path = self.0.path().join(id.to_string());
         let Ok(log) = fs::read(&path) else {
-            let last_words =
-                format!("it left no log; can the nodes write to {}?", self.0.path().display());
+            // Slurm opens the files that the user names before it starts the script.
+            let mut places = output_files(options);
+            places.push(self.0.path().display().to_string());
+            let places = places.join(" and to ");
+            let last_words = format!("it left no log; can the nodes write to {places}?");
             return Log { last_words, shows_failure: true };
         };
         let _ = fs::remove_file(path);
@@ -64,6 +72,20 @@ impl JobFiles {
             shows_failure: last.starts_with("error:") || !log.contains("joined as "),
         }
     }
+}
+
+/// The files that options for `sbatch` name for a job's output and errors.
+fn output_files(options: &[OsString]) -> Vec<String> {
+    let mut words = options.iter().filter_map(|word| word.to_str());
+    let mut files = Vec::new();
+    while let Some(word) = words.next() {
+        let names = ["--output=", "--error=", "--output", "--error", "-o", "-e"];
+        match names.iter().find_map(|name| word.strip_prefix(name)) {
+            Some("") => files.extend(words.next()),
+            file => files.extend(file),
+        }
+    }
+    files.into_iter().map(Into::into).collect()
 }
 
 fn script(
@@ -132,6 +154,6 @@ mod tests {
             String::from_utf8(output.stdout).unwrap(),
             format!("worker --connect={odd} --key={odd} --patience=30s --nice=7 --slots=6\n")
         );
-        assert_eq!(JobFiles(folder).take_log(12).last_words, "it said nothing");
+        assert_eq!(JobFiles(folder).take_log(12, &[]).last_words, "it said nothing");
     }
 }

@@ -3,20 +3,21 @@
 //! The nodes are taken to share the user's home folder, which holds the key, a copy of the program, and
 //! each worker's log for as long as the launcher runs.
 
+mod commands;
 mod job;
 mod queue;
 mod waiting;
 
-use std::{ffi::OsString, path::PathBuf, time::Duration};
+use std::{ffi::OsString, path::PathBuf, pin::pin, time::Duration};
 
-use tokio::time::sleep;
+use tokio::time::{sleep, timeout};
 
 use self::{
     job::JobFiles,
     queue::{Look, Queue},
     waiting::Waiting,
 };
-use super::Post;
+use super::{EXIT_GRACE, Post};
 
 /// The queue is looked at less and less often while nothing changes, to spare a shared controller.
 const FIRST_POLL: Duration = Duration::from_secs(1);
@@ -29,9 +30,9 @@ pub(super) async fn keep_alive(mut post: Post, count: usize, options: Vec<OsStri
         Ok(files) => files,
         Err(error) => return post.give_up(format!("cannot prepare the Slurm jobs: {error}")),
     };
-    let (mut queue, mut waiting) = (Queue::default(), Waiting::default());
+    let (mut queue, mut waiting) = (Queue::new(files.mark()), Waiting::default());
     let (mut poll, mut failures, mut has_submitted) = (FIRST_POLL, 0, false);
-    let mut last_error = String::new();
+    let (script, mut last_error) = (files.script(), String::new());
     loop {
         let mut error = None;
         let has_given_up = failures >= MAX_FAILURES * count;
@@ -41,10 +42,12 @@ pub(super) async fn keep_alive(mut post: Post, count: usize, options: Vec<OsStri
         // The first jobs wait for no work, so that a wrong option is seen at once.
         let is_wanted = !has_given_up && (!has_submitted || *post.has_work.borrow());
         let mut submitted = Vec::new();
-        // A submission is never abandoned halfway, or its job could not be cancelled.
-        while is_wanted && queue.len() < count && !post.is_stopped() {
-            match queue.submit(&options, &files.script()).await {
-                Ok(id) => submitted.push(id.to_string()),
+        while is_wanted && queue.len() < count && queue.is_settled() && !post.is_stopped() {
+            let Some(submission) = with_grace(&post, queue.submit(&options, &script)).await else {
+                break;
+            };
+            match submission {
+                Ok(ids) => submitted.extend(ids.iter().map(u64::to_string)),
                 Err(refusal) if !has_submitted => return post.give_up(refusal),
                 Err(refusal) => {
                     error = Some(refusal);
@@ -72,7 +75,7 @@ pub(super) async fn keep_alive(mut post: Post, count: usize, options: Vec<OsStri
             LONGEST_POLL.min(2 * poll)
         };
         for (id, state) in seen.ended {
-            let log = files.take_log(id);
+            let log = files.take_log(id, &options);
             let has_failed = match state.as_deref() {
                 Some(state) => matches!(state, "FAILED" | "BOOT_FAIL" | "DEADLINE"),
                 None => log.shows_failure,
@@ -94,5 +97,14 @@ pub(super) async fn keep_alive(mut post: Post, count: usize, options: Vec<OsStri
     }
     if let Err(error) = queue.cancel().await {
         post.say(format_args!("{error}; the jobs will end by themselves once they have started"));
+    }
+}
+
+/// The result of `work`, which gets a little longer once the launcher is told to stop.
+async fn with_grace<T>(post: &Post, work: impl Future<Output = T>) -> Option<T> {
+    let mut work = pin!(work);
+    match post.unless_stopped(&mut work).await {
+        None => timeout(EXIT_GRACE, work).await.ok(),
+        result => result,
     }
 }

@@ -2,27 +2,27 @@
 
 use std::{env, ffi::OsString, io, process::Stdio, time::Duration};
 
-use rustix::process::{Pid, Signal, kill_process_group, setsid};
+use rustix::process::setsid;
 use tokio::{
     process::{Child, Command},
     time::timeout,
 };
 
-use crate::launch::{EXIT_GRACE, Host, Rendezvous};
+use crate::launch::{EXIT_GRACE, Host, Rendezvous, family::Family};
 
 /// They follow the user's options, since `ssh` keeps the first value that it is given.
-const SETTINGS: [&str; 9] = [
+const SETTINGS: [&str; 7] = [
     "BatchMode=yes",
     "ConnectTimeout=15",
     "ServerAliveInterval=10",
     "ServerAliveCountMax=3",
     "RemoteCommand=none",
     "ForwardX11=no",
-    // A connection is shared only if the user names one that is open already.
+    // A connection is shared only if the user names its socket.
     "ControlPath=none",
-    "ControlMaster=no",
-    "ControlPersist=no",
 ];
+/// These go before the user's. An `ssh` that opens a connection to share does not tell its tunnel's port.
+const OVERRIDES: [&str; 2] = ["-oControlMaster=no", "-oControlPersist=no"];
 /// Reading the configuration may run commands and look up names.
 const CONFIGURATION_TIMEOUT: Duration = Duration::from_secs(15);
 
@@ -33,17 +33,19 @@ pub(super) struct Client {
     /// The option that asks for a tunnel back to the coordinator, if the worker needs one.
     tunnel: Option<String>,
     /// The socket of a connection that the user has opened.
-    socket: Option<String>,
+    pub socket: Option<String>,
     /// The `ProxyJump` or `ProxyCommand` by which the host is reached.
     pub gateway: Option<String>,
+    /// The address, port and gateway, which two names for one machine have in common.
+    pub machine: [Option<String>; 3],
 }
-
-/// An `ssh` and all that it has started, such as a gateway's `ssh`. Dropping it kills them.
-pub(super) struct Family(Option<Pid>);
 
 impl Client {
     /// Asks `ssh` how it would reach the host. If it cannot say, connecting will show why.
     pub async fn new(rendezvous: &Rendezvous, host: &Host, mut options: Vec<OsString>) -> Self {
+        // No later option undoes `-q`, which hides the tunnel's port and every refusal.
+        options.retain(|word| word != "-q");
+        options.splice(..0, OVERRIDES.map(Into::into));
         options.extend(SETTINGS.map(|setting| format!("-o{setting}").into()));
         let mut ask = ssh();
         ask.args(&options).args(["-G", "--", &host.name]).stdin(Stdio::null());
@@ -56,12 +58,14 @@ impl Client {
             value.filter(|&value| value != "none").map(String::from)
         };
         let tunnel = format!("-R127.0.0.1:0:{}", rendezvous.address_from_here());
+        let gateway = setting("proxyjump").or_else(|| setting("proxycommand"));
         Self {
             options,
             host: host.name.clone(),
             tunnel: rendezvous.advertised.is_none().then_some(tunnel),
             socket: setting("controlpath"),
-            gateway: setting("proxyjump").or_else(|| setting("proxycommand")),
+            machine: [setting("hostname"), setting("port"), gateway.clone()],
+            gateway,
         }
     }
 
@@ -78,7 +82,7 @@ impl Client {
             .stdout(Stdio::piped())
             .stderr(Stdio::piped())
             .spawn()?;
-        let family = Family(child.id().and_then(|id| Pid::from_raw(id as i32)));
+        let family = Family::of(&child);
         Ok((child, family))
     }
 
@@ -90,12 +94,6 @@ impl Client {
         cancel.args(["-F/dev/null", "-Ocancel", tunnel, "-S", &socket.replace('%', "%%")]);
         cancel.args(["--", &self.host]).stdin(Stdio::null());
         let _ = timeout(EXIT_GRACE, cancel.output()).await;
-    }
-}
-
-impl Drop for Family {
-    fn drop(&mut self) {
-        let _ = self.0.map(|leader| kill_process_group(leader, Signal::KILL));
     }
 }
 

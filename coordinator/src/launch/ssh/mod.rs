@@ -6,6 +6,7 @@
 mod client;
 mod gateway;
 mod remarks;
+mod sockets;
 mod talk;
 
 use std::{
@@ -20,12 +21,12 @@ use tokio::{
     time::{sleep, timeout},
 };
 
-pub(super) use self::gateway::Gateways;
 use self::{
     client::Client,
     gateway::Gateway,
     remarks::{Refusal, Remarks},
 };
+pub(super) use self::{gateway::Gateways, sockets::Sockets};
 use super::{EXIT_GRACE, Host, Post, hang_up, program::Program};
 
 const FIRST_RETRY: Duration = Duration::from_secs(1);
@@ -53,6 +54,7 @@ pub(super) async fn keep_alive(
     host: Host,
     options: Vec<OsString>,
     gateways: Gateways,
+    sockets: Sockets,
 ) {
     let program = match Program::get().await {
         Ok(program) => program,
@@ -62,8 +64,14 @@ pub(super) async fn keep_alive(
     let Some(client) = client else { return };
     let gateway = gateways.get(client.gateway.as_deref());
     let route = Route { host: &host, client: &client, gateway: &gateway };
-    let cause = keep_visiting(&mut post, &route, program).await;
-    client.close_tunnel().await;
+    let cause = match post.unless_stopped(sockets.claim(&client)).await {
+        Some(Ok(())) => {
+            let cause = keep_visiting(&mut post, &route, program).await;
+            client.close_tunnel().await;
+            cause
+        }
+        refused => refused.and_then(Result::err),
+    };
     if let Some(cause) = cause {
         post.give_up(format!("host {} is left out: {cause}", host.name));
     }
@@ -104,7 +112,7 @@ async fn visit(
 ) -> Option<Failure> {
     let _turn = match post.unless_stopped(gateway.turn()).await? {
         Ok(turn) => turn,
-        Err(words) => return Some(Failure::at_gateway(&words)),
+        Err(cause) => return Some(Failure::Lasting(cause)),
     };
     let (mut ssh, _family) =
         match client.spawn(&talk::remote_command(&post.rendezvous, host, program)) {
@@ -121,7 +129,7 @@ async fn visit(
     let setup = async {
         let platform = talk::platform(&mut output).await?;
         has_logged_in = true;
-        gateway.open();
+        gateway.trust();
         let remarks = remarks.clone();
         talk::set_up(&post.rendezvous, program, &platform, &mut input, &mut output, remarks).await
     };
@@ -142,14 +150,19 @@ async fn visit(
     let ended = ended?;
     let _ = timeout(EXIT_GRACE, listener).await;
     let remarks = remarks.borrow();
+    let is_untried_gateway = client.gateway.is_some() && !gateway.is_trusted();
     match remarks.refusal().filter(|_| !has_logged_in) {
-        Some(Refusal::Gateway(words)) => {
-            gateway.refuse(words.clone());
-            return Some(Failure::at_gateway(&words));
+        Some(refusal @ Refusal::Gateway(_)) => {
+            gateway.refuse(&refusal.to_string());
+            return Some(Failure::Lasting(refusal.to_string()));
         }
-        Some(Refusal::Host(words)) => return Some(Failure::Lasting(words)),
+        Some(refusal @ Refusal::Unexplained(_)) if is_untried_gateway => {
+            gateway.doubt(&refusal.to_string());
+            return Some(Failure::Lasting(refusal.to_string()));
+        }
         // Hosts that are down must not hold up the others, each for as long as it takes to find that out.
-        None => gateway.open(),
+        None | Some(Refusal::Unexplained(_)) => gateway.open(),
+        Some(refusal) => return Some(Failure::Lasting(refusal.to_string())),
     }
     let status = match ended {
         Ok(status) => status,
@@ -162,10 +175,4 @@ async fn visit(
         Some(_) => started.is_none_or(|started| started.elapsed() < PROVEN),
     };
     Some(if is_lasting { Failure::Lasting(cause) } else { Failure::Passing(cause) })
-}
-
-impl Failure {
-    fn at_gateway(words: &str) -> Self {
-        Self::Lasting(format!("the login to its gateway failed: {words}"))
-    }
 }

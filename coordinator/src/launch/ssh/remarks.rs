@@ -1,5 +1,7 @@
 //! What `ssh` writes to standard error, mixed with what a gateway's `ssh` and the host's programs do.
 
+use std::fmt;
+
 use tokio::{
     io::{AsyncBufRead, AsyncBufReadExt, AsyncReadExt, BufReader},
     process::ChildStderr,
@@ -11,8 +13,19 @@ use crate::launch::program::StartFailure;
 const MAX_LINE_BYTES: u64 = 1024;
 
 /// Repeating a login that ended in one of these gets an address banned.
-const REFUSALS: [&str; 3] =
-    ["Permission denied (", "Host key verification", "Too many authentication"];
+const REFUSALS: [&str; 3] = ["Permission denied (", UNKNOWN_KEY, "Too many authentication"];
+const UNKNOWN_KEY: &str = "Host key verification";
+/// A machine on the way could not be reached, so no login was refused. They are in lower case.
+const OUT_OF_REACH: [&str; 8] = [
+    "connect failed",
+    "connect to host",
+    "connection refused",
+    "could not resolve",
+    "name or service not known",
+    "no route to host",
+    "timed out",
+    "unreachable",
+];
 /// A gateway that has let the user in, but will not forward to the host.
 const NO_WAY_THROUGH: &str = "open failed: administratively prohibited";
 /// These only follow from an earlier line, if there is one: the host was never heard from.
@@ -41,6 +54,7 @@ pub(super) struct Remarks {
     last: Option<String>,
     refusal: Option<String>,
     was_never_greeted: bool,
+    was_out_of_reach: bool,
     start_failure: StartFailure,
 }
 
@@ -49,6 +63,34 @@ pub(super) struct Remarks {
 pub(super) enum Refusal {
     Gateway(String),
     Host(String),
+    /// The gateway, for this host at least.
+    NoWayThrough(String),
+    /// Perhaps nobody: the connection closed before the host answered, as it does if a quiet gateway refuses.
+    Unexplained(String),
+}
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Gateway(words) if words.contains(UNKNOWN_KEY) => write!(
+                f,
+                "the login to its gateway failed: {words} Log in to the gateway once by hand, to check and accept its key"
+            ),
+            Self::Gateway(words) => write!(f, "the login to its gateway failed: {words}"),
+            Self::Host(words) if words.contains(UNKNOWN_KEY) => {
+                write!(f, "{words} Log in to it once by hand, to check and accept its key")
+            }
+            Self::Host(words) => f.write_str(words),
+            Self::NoWayThrough(words) => write!(
+                f,
+                "its gateway does not allow connections to be forwarded to it ({words}); run qnlab on the gateway, or ask its administrator"
+            ),
+            Self::Unexplained(words) => write!(
+                f,
+                "its gateway closed the connection before a host answered ({words}), and may have refused the login; try ssh by hand, without -q or LogLevel QUIET"
+            ),
+        }
+    }
 }
 
 impl Remarks {
@@ -62,6 +104,8 @@ impl Remarks {
 
     fn note(&mut self, line: String, our_port: u16) {
         let starts_with_any = |starts: &[&str]| starts.iter().any(|start| line.starts_with(start));
+        let lower_case = line.to_lowercase();
+        self.was_out_of_reach |= OUT_OF_REACH.iter().any(|words| lower_case.contains(words));
         if let Some(rest) = line.strip_prefix("Allocated port ") {
             // The user's configuration may ask for other tunnels.
             if rest.ends_with(&format!(":{our_port}")) {
@@ -83,10 +127,16 @@ impl Remarks {
 
     /// For a connection that ended before the host ran anything.
     pub fn refusal(&self) -> Option<Refusal> {
-        let words = self.refusal.clone()?;
-        // A host greets before it refuses, and a gateway may forward to some hosts and not to others.
-        let is_gateways = self.was_never_greeted && !words.contains(NO_WAY_THROUGH);
-        Some(if is_gateways { Refusal::Gateway(words) } else { Refusal::Host(words) })
+        match self.refusal.clone() {
+            Some(words) if words.contains(NO_WAY_THROUGH) => Some(Refusal::NoWayThrough(words)),
+            // A host greets before it refuses.
+            Some(words) if self.was_never_greeted => Some(Refusal::Gateway(words)),
+            Some(words) => Some(Refusal::Host(words)),
+            None if self.was_never_greeted && !self.was_out_of_reach => {
+                self.last.clone().map(Refusal::Unexplained)
+            }
+            None => None,
+        }
     }
 
     /// The best account of why the connection ended.
@@ -122,6 +172,6 @@ mod tests {
 
         let down = "channel 0: open failed: connect failed: Connection refused";
         assert_eq!((through(down).refusal(), through(down).cause()), (None, Some(down.into())));
-        assert_eq!(after(&[closed]).cause(), Some(closed.into()));
+        assert_eq!(after(&[closed]).refusal(), Some(Refusal::Unexplained(closed.into())));
     }
 }
