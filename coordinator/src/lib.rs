@@ -32,8 +32,8 @@ pub use replay::{Recorded, Replay, ReplayError};
 pub use report::{ReportError, ReportOptions};
 pub use results::{
     Builds, Clashes, Counts, ErrorSummary, FolderError, FolderProblem, MeasuresWriter, MergeError,
-    Merged, Prefer, Remark, Rerun, ResultsFolder, RowName, Summary, SummaryLine, UnknownSolver,
-    merge, merge_preferring, rewrite_report, write_report,
+    Merged, Prefer, Remark, Rerun, ResultsFolder, RowName, Sides, Summary, SummaryLine,
+    UnknownSolver, merge, merge_collected, merge_preferring, rewrite_report, write_report,
 };
 pub use server::{Coordinator, ListenError, Run};
 pub use shard::{Shard, ShardError};

@@ -1,11 +1,11 @@
 //! An experiment with its jobs numbered: from a job's number to its case, solver, seed and identity.
 
-use std::{cell::OnceCell, ops::Deref};
+use std::{cell::OnceCell, ops::Deref, sync::Arc};
 
 use crate::{
     Shard,
     experiment::{Case, Experiment, Group},
-    journal::JobKeys,
+    journal::{JobKeys, JournalError},
     layout::{JobId, Layout, Place},
 };
 
@@ -14,8 +14,26 @@ pub struct Plan {
     pub layout: Layout,
     /// The part of it that is to be run.
     pub shard: Shard,
+    pub halt: Halt,
     /// Each variant's solver and options in canonical form, by group.
     identities: Vec<Vec<String>>,
+}
+
+/// Says when to give up opening a folder, which can take a pass over a billion cases.
+#[derive(Clone, Default)]
+pub struct Halt(Option<Arc<dyn Fn() -> bool + Send + Sync>>);
+
+impl Halt {
+    pub fn when(is_asked: impl Fn() -> bool + Send + Sync + 'static) -> Self {
+        Self(Some(Arc::new(is_asked)))
+    }
+
+    pub fn check(&self) -> Result<(), JournalError> {
+        match &self.0 {
+            Some(is_asked) if is_asked() => Err(JournalError::Halted),
+            _ => Ok(()),
+        }
+    }
 }
 
 /// One case of a plan, expanded.
@@ -36,6 +54,7 @@ impl Plan {
             identities: experiment.groups.iter().map(identities).collect(),
             experiment,
             shard,
+            halt: Halt::default(),
         }
     }
 

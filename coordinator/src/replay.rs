@@ -10,7 +10,7 @@ use crate::{
     experiment::{CaseId, Experiment, Group, Variant},
     journal::{Journal, JournalError},
     plan::Plan,
-    results::{CaseResults, FolderError, read_journal},
+    results::{CaseResults, FolderError, read_journal, unguarded},
 };
 
 /// One job of an experiment, as a worker gets it.
@@ -150,8 +150,11 @@ fn locate(
     found.collect()
 }
 
-/// A label that is a solver with its options may be spelled in any way that means the same.
+/// A label may be as the CSV files have it. One that is a solver with its options may be spelled in any way
+/// that means the same.
 fn variant_called(label: &str, group: &Group) -> Option<usize> {
     let called = |label: &str| group.variants.iter().position(|variant| variant.label == label);
-    called(label).or_else(|| called(&label.parse::<SolverSpec>().ok()?.to_string()))
+    called(label)
+        .or_else(|| called(unguarded(label)))
+        .or_else(|| called(&label.parse::<SolverSpec>().ok()?.to_string()))
 }

@@ -24,6 +24,10 @@ pub fn run(Args { name, remote, forget }: Args) -> Result<(), CliError> {
         super::block_on(async { Ok(remote.connect().await?.cancel(&name, forget).await?) })?;
     let rows = count(status.rows, "row");
     tell(match status.phase() {
+        _ if forget && status.shelved_rows > 0 => format!(
+            "{name}: forgotten, with its {rows} and {} of earlier versions",
+            count(status.shelved_rows, "row")
+        ),
         _ if forget => format!("{name}: forgotten, with its {rows}"),
         Phase::Finished => format!("{name}: already finished, with {rows}"),
         _ => format!("{name}: cancelled, keeping {rows}; submitting it again resumes it"),

@@ -3,6 +3,9 @@
 use std::{
     io::{self, Write},
     path::PathBuf,
+    sync::mpsc::{self, RecvTimeoutError},
+    thread,
+    time::Duration,
 };
 
 use qnlab_coordinator::experiment::{Case, CaseId, Experiment, Group};
@@ -25,13 +28,29 @@ pub fn run(args: Args) -> Result<(), CliError> {
     }
     let out = &mut io::stdout().lock();
     let Some(id) = args.case else { return Ok(write_counts(out, &experiment)?) };
-    let case = experiment.find_case(id).ok_or_else(|| {
+    let case = seeking(id, || experiment.find_case(id)).ok_or_else(|| {
         CliError::bad_input(format_args!(
             "{}: has no case {id}; an id changes with the seed and the case's parameters",
             args.experiment.display()
         ))
     })?;
     Ok(write_case(out, &experiment, &case)?)
+}
+
+/// Says what is going on unless the search ends at once. An id is a hash, so each case has to be tried.
+pub(super) fn seeking<T>(id: CaseId, search: impl FnOnce() -> T) -> T {
+    const AT_ONCE: Duration = Duration::from_millis(500);
+    thread::scope(|scope| {
+        let (_searching, ended) = mpsc::channel::<()>();
+        scope.spawn(move || {
+            if ended.recv_timeout(AT_ONCE) == Err(RecvTimeoutError::Timeout) {
+                tell(format_args!(
+                    "searching the cases for {id}, which takes minutes among a billion; Ctrl-C stops it"
+                ));
+            }
+        });
+        search()
+    })
 }
 
 fn write_counts(out: &mut impl Write, experiment: &Experiment) -> io::Result<()> {

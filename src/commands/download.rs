@@ -50,8 +50,8 @@ impl<'a> Download<'a> {
 
     /// Rebuilds the results folder from what was fetched, on a thread that leaves Ctrl-C to be heard.
     pub async fn rebuild(&self, prefer: Prefer) -> Result<Merged, CliError> {
-        let (parts, out) = ([self.scratch.path().to_owned()], self.out.clone());
-        let merge = move || qnlab_coordinator::merge_preferring(&parts, &out, &prefer);
+        let (copy, out) = (self.scratch.path().to_owned(), self.out.clone());
+        let merge = move || qnlab_coordinator::merge_collected(&copy, &out, &prefer);
         let merged = tokio::task::spawn_blocking(merge).await.map_err(CliError::unfinished)?;
         merged.map_err(|error| match error {
             MergeError::Folder(error) if error.path == self.scratch.path() => CliError::unfinished(
@@ -77,7 +77,7 @@ impl<'a> Download<'a> {
             "run: {}",
             remote.command(&format!("collect --replace --out {out}"), self.name)
         );
-        let reviewed = review(merged, "the coordinator", &cure);
+        let reviewed = review(merged, Some("the coordinator"), &cure);
         let Some((_, damage)) = merged.damaged.first() else { return reviewed };
         let problem = format!(
             "the coordinator's journal is damaged: {damage}; submitting the experiment again mends it"

@@ -158,7 +158,8 @@ pub fn run(args: Args) -> Result<(), CliError> {
 }
 
 fn solve_case(args: &Args, case: CaseId) -> Result<(), CliError> {
-    let replays = Replay::find(&args.model, case, &args.solvers, args.repeat.unwrap_or(1));
+    let find = || Replay::find(&args.model, case, &args.solvers, args.repeat.unwrap_or(1));
+    let replays = super::check::seeking(case, find);
     let jobs = replays.map_err(CliError::bad_input)?.into_iter().map(|replay| {
         // `auto` chooses by the limits and the threads, so they are a worker's and not this machine's.
         let task = Task {

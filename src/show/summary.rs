@@ -23,11 +23,11 @@ pub fn conclude(
 ) -> Result<(), CliError> {
     let printed = print_summary(summary, folder);
     let (rows, failed) = (summary.counts().total(), summary.counts().of(Status::Failed));
-    let rest = format!("with {} of {jobs} jobs to go; the same command finishes them", jobs - rows);
+    let rest = format!("with {} of {jobs} jobs to go", jobs - rows);
     if rows < jobs && interrupted {
-        Err(CliError::Interrupted(format!("interrupted {rest}")))
+        Err(CliError::Interrupted(format!("interrupted {rest}; the same command finishes them")))
     } else if rows < jobs {
-        Err(CliError::Unfinished(format!("stopped {rest}")))
+        Err(CliError::Unfinished(format!("stopped {rest}; once the cause is mended, run it again")))
     } else if summary.stale_rows() > 0 {
         let stale = count(summary.stale_rows(), "old row");
         let rest =

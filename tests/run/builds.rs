@@ -6,7 +6,7 @@ use crate::{
     lab::{Lab, Row},
     own_files::read,
     released::{FOLDER, lab_of_format},
-    service::Service,
+    service::{QUICK_STUDY, Service},
 };
 
 /// As in the released manifest.
@@ -117,4 +117,14 @@ fn a_rows_seed_and_the_printed_command_give_its_numbers_again() {
     let command = advice(&printed, "to reproduce a row");
     assert!(command.starts_with(&format!("solve out --case {}", rows[0]["case"])), "{command}");
     assert!(read(&lab, "out/report.html").contains(&format!("solve . --case {}", rows[0]["case"])));
+}
+
+#[test]
+fn a_label_is_known_as_the_tables_have_it() {
+    let lab = Lab::with(&QUICK_STUDY.replace("'mva'", "{ name = 'mva', label = '-exact' }"));
+    lab.qnlab("run study.toml --out out", 0);
+    let row = &lab.results("out")[0];
+    assert_eq!(row["solver"], "'-exact");
+    lab.qnlab(&format!("solve out --case {} --solver '-exact", row["case"]), 0);
+    assert!(lab.qnlab("run study.toml --out out --rerun '-exact", 0).contains("3 to run"));
 }

@@ -66,6 +66,20 @@ fn a_journal_that_is_cut_to_nothing_does_not_take_the_tables_with_it() {
 }
 
 #[test]
+fn a_journal_that_has_lost_its_end_keeps_the_rows_before_it() {
+    let lab = Lab::with(&format!("{QUICK_STUDY}\nsamples = 100"));
+    lab.qnlab("run study.toml --out out", 0);
+    let worker = lab.results("out")[0]["worker"].clone();
+    let journal = fs::File::options().write(true).open(lab.path("out/journal.sqlite")).unwrap();
+    journal.set_len(journal.metadata().unwrap().len() - 5000).unwrap();
+    assert!(lab.qnlab("merge out --out sound", 1).contains("damaged"));
+    assert!(lab.qnlab("run study.toml --out out", 1).contains("is mended"));
+    let kept = lab.results("out").iter().filter(|row| row["worker"] == worker).count();
+    assert!((500..600).contains(&kept) && kept == lab.results("sound").len(), "{kept}");
+    lab.assert_undisturbed("out");
+}
+
+#[test]
 fn damage_on_the_coordinator_is_told_to_its_clients_and_mended_by_a_submission() {
     let lab = Lab::with(QUICK_STUDY);
     let service = Service::open(&lab);

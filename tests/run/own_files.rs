@@ -90,3 +90,17 @@ fn a_folder_that_looks_like_a_uri_is_a_folder() {
     lab.qnlab("merge file:out?mode=memory --out file:all", 0);
     assert_eq!(lab.results("file:all").len(), 6);
 }
+
+#[test]
+fn files_are_never_written_through_a_link_or_over_a_temporary_name() {
+    let lab = Lab::with(QUICK_STUDY);
+    lab.qnlab("run study.toml --out out", 0);
+    lab.write("thesis.tex", "mine");
+    lab.write("out/.measures.csv.tmp", "mine");
+    fs::remove_file(lab.path("out/summary.csv")).unwrap();
+    for link in [".results.csv.tmp", "summary.csv"] {
+        std::os::unix::fs::symlink(lab.path("thesis.tex"), lab.path("out").join(link)).unwrap();
+    }
+    lab.qnlab("run study.toml --out out --rerun mva", 0);
+    assert_eq!(["thesis.tex", "out/.measures.csv.tmp"].map(|name| read(&lab, name)), ["mine"; 2]);
+}

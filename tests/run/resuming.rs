@@ -67,6 +67,30 @@ fn only_the_new_jobs_run_after_an_edit() {
 }
 
 #[test]
+fn rows_that_other_limits_displace_come_back_with_their_own() {
+    let study = SLOW_STUDY.replace("samples = 24", "samples = 1");
+    let lab = Lab::with(&study);
+    lab.qnlab("run study.toml --out out", 0);
+    let before = lab.results("out");
+    for edit in ["limits = { time = '1ms' }", "min_time = '5ms'", "limits = { memory = '1KB' }"] {
+        lab.write("study.toml", &format!("{edit}\n{study}"));
+        lab.qnlab("run study.toml --out out", 0);
+        let edited = lab.results("out");
+        assert_ne!(edited, before, "{edit}");
+        for (text, rows) in [(format!("{edit}\n{study}"), &edited), (study.clone(), &before)]
+            .iter()
+            .cycle()
+            .skip(1)
+            .take(3)
+        {
+            lab.write("study.toml", text);
+            assert!(lab.qnlab("run study.toml --out out", 0).contains("0 to run"), "{edit}");
+            assert_eq!(&lab.results("out"), *rows, "{edit}");
+        }
+    }
+}
+
+#[test]
 fn a_changed_model_file_is_solved_again() {
     let lab = Lab::with("solvers = ['mva']\n[[cases]]\nkind = 'model'\nfile = 'one.qn'");
     for (demand, throughput) in [(2, 0.5), (4, 0.25)] {

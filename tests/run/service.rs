@@ -153,12 +153,13 @@ fn a_disk_error_stalls_only_its_experiment_and_only_until_it_is_mended() {
     let service = Service::open(&lab);
     let follower = service.start("submit study.toml --out out");
     follower.wait_for_line("6 jobs");
-    let obstacle = lab.path("state/experiments/study/.results.csv.tmp");
+    let obstacle = lab.path("state/experiments/study/.written");
+    fs::remove_file(&obstacle).unwrap();
     fs::create_dir(&obstacle).unwrap();
     let _worker = service.worker();
     service.wait_for_status("stalled: results folder");
     service.ask("submit other.toml", 0);
-    fs::remove_dir(obstacle).unwrap();
+    fs::remove_dir(&obstacle).unwrap();
     follower.finish(0);
     lab.assert_undisturbed("out");
 }
@@ -175,5 +176,38 @@ fn a_state_folder_is_locked_and_versioned_and_never_someone_elses() {
     assert!(refusal("state").contains("newer qnlab"));
     for foreign in [".", "study.toml"] {
         assert!(refusal(foreign).contains("neither an empty folder"));
+    }
+}
+
+#[test]
+fn forgetting_counts_the_rows_of_earlier_versions() {
+    let lab = Lab::with(QUICK_STUDY);
+    let service = Service::open(&lab);
+    let _worker = service.worker();
+    service.ask("submit study.toml", 0);
+    lab.write("study.toml", &QUICK_STUDY.replace("4, 6, 8", "4"));
+    service.ask("submit study.toml", 0);
+    let printed = service.ask("cancel study --forget", 0);
+    assert!(printed.contains("its 2 rows and 4 rows of earlier versions"), "{printed}");
+}
+
+#[test]
+fn an_edit_that_takes_a_pass_over_a_billion_jobs_gives_way_to_cancelling_and_stopping() {
+    for is_cancelled in [true, false] {
+        let lab = Lab::with(QUICK_STUDY);
+        let mut service = Service::open(&lab);
+        let worker = service.worker();
+        service.ask("submit study.toml", 0);
+        drop(worker);
+        lab.write("study.toml", &format!("{QUICK_STUDY}\nsamples = 160_000_000"));
+        let _editor = service.start("submit study.toml --detach");
+        service.wait_for_status("opening");
+        if is_cancelled {
+            assert!(service.ask("cancel study", 0).contains("6 rows"));
+        }
+        signal(service.process.pid(), Signal::TERM);
+        assert!(service.process.succeeds());
+        Service::open(&lab).ask("collect study --out out", 0);
+        assert_eq!(lab.results("out"), lab.results("results/study"));
     }
 }

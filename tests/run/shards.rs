@@ -51,6 +51,31 @@ fn parts_of_different_experiments_are_refused() {
 }
 
 #[test]
+fn a_folder_changes_to_its_parts_version_only_when_told_to() {
+    let lab = Lab::with(STUDY);
+    lab.qnlab("run study.toml --out old", 0);
+    lab.write("study.toml", &STUDY.replace("[2, 4]", "[2, 4, 8]"));
+    lab.qnlab("run study.toml --out new", 0);
+    let before = lab.results("new");
+    assert!(lab.qnlab("merge old --out new", 2).contains("different versions"));
+    assert_eq!(lab.results("new"), before);
+    assert!(lab.qnlab("merge old --out new --replace", 0).contains("held another version"));
+    assert_eq!(lab.results("new"), lab.results("old"));
+    assert!(lab.qnlab("run study.toml --out new", 0).contains("0 to run"));
+}
+
+#[test]
+fn parts_that_have_rows_for_the_same_jobs_are_named() {
+    let lab = Lab::with(STUDY);
+    for part in ["one", "two"] {
+        lab.qnlab(&format!("run study.toml --out {part}"), 0);
+    }
+    let printed = lab.qnlab("merge one two --out all", 0);
+    assert!(printed.contains("30 rows from one in place of") && printed.contains("from two"));
+    assert_eq!(lab.results("all"), lab.results("one"));
+}
+
+#[test]
 fn a_shard_is_from_one_to_n_and_may_be_empty() {
     let lab = Lab::with(STUDY);
     for shard in ["0/4", "5/4", "2", "a/b"] {

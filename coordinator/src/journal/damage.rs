@@ -1,6 +1,6 @@
 //! Finds out whether a journal is as it was written, and saves what is sound in one that is not.
 
-use std::{fmt, path::Path};
+use std::{fmt, fs::File, io, os::unix::fs::FileExt, path::Path};
 
 use roaring::RoaringBitmap;
 use rusqlite::params_from_iter;
@@ -198,6 +198,26 @@ impl Journal {
         let query = format!("SELECT count(*) FROM {}", table.name);
         Ok(self.db.query_row(&query, [], |row| row.get::<_, i64>(0))? as u64)
     }
+}
+
+/// SQLite refuses a file that is shorter than its header says, but can read around pages that are blank.
+pub(super) fn make_up_length(path: &Path) -> io::Result<()> {
+    /// A header that claims more than this many times the length is itself damaged.
+    const MOST_GROWTH: u64 = 1000;
+    let file = File::options().read(true).write(true).open(path)?;
+    let (length, mut header) = (file.metadata()?.len(), [0; 32]);
+    if length < header.len() as u64 {
+        return Ok(());
+    }
+    file.read_exact_at(&mut header, 0)?;
+    let number = |bytes: &[u8]| bytes.iter().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
+    let (page, pages) = (number(&header[16..18]), number(&header[28..32]));
+    if (length + 1..MOST_GROWTH * length).contains(&(page * pages)) {
+        // A page that is cut goes whole, since format 1 could not tell which of its rows are changed.
+        file.set_len(length - length % page)?;
+        file.set_len(page * pages)?;
+    }
+    Ok(())
 }
 
 /// A disk that refuses is no evidence of damage, and stays an error.

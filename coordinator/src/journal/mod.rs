@@ -11,6 +11,7 @@ mod parts;
 mod reconcile;
 mod replace;
 mod schema;
+mod shelf;
 #[cfg(test)]
 mod tests;
 
@@ -53,6 +54,9 @@ pub enum JournalError {
     /// The disk or the database refused.
     #[error("its journal cannot be read or written: {0}")]
     Storage(String),
+    /// Opening it was given up, on request.
+    #[error("it was stopped while it was being opened")]
+    Halted,
 }
 
 impl From<rusqlite::Error> for JournalError {
@@ -130,6 +134,7 @@ impl Journal {
 
     /// Opens a spare copy of a damaged journal, which is changed so that more of it can be read.
     pub fn open_damaged(copy: &Path) -> Result<Self, JournalError> {
+        damage::make_up_length(copy).map_err(|error| JournalError::Storage(error.to_string()))?;
         let db = Connection::open(absolute(copy)?)?;
         let pragma = |name| db.pragma_query_value(None, name, |row| row.get::<_, i64>(0));
         if (pragma("application_id")?, pragma("user_version")?)

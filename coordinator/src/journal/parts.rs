@@ -38,9 +38,11 @@ impl Journal {
         let query = PARTS.select(self.format, "WHERE case_id = ? AND job_key = ?");
         let mut look_up = self.db.prepare(&query)?;
         let mut current = None;
-        for job in (0..plan.layout.job_count())
-            .filter(|&job| plan.layout.needs(&plan.layout.place(job)).farmed)
-        {
+        for job in 0..plan.layout.job_count() {
+            plan.halt.check()?;
+            if !plan.layout.needs(&plan.layout.place(job)).farmed {
+                continue;
+            }
             let case = plan.case_of(job, &mut current);
             for part in look_up
                 .query_and_then([case.id.0 as i64, case.job_key(job) as i64], |stored| {

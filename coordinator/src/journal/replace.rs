@@ -77,14 +77,14 @@ impl Journal {
     }
 
     /// Takes from a whole journal of the same experiment the rows that this one lacks, and those that have
-    /// replaced its own. `takes` decides between rivals.
+    /// replaced its own. `takes` decides between rivals. Returns the jobs whose rows it took.
     pub fn absorb(
         &mut self,
         other: &Self,
         mut takes: impl FnMut(Rival) -> bool,
-    ) -> Result<(), JournalError> {
+    ) -> Result<RoaringBitmap, JournalError> {
         let recorded = self.recorded_jobs()?;
-        let mut rows = Vec::new();
+        let (mut rows, mut taken) = (Vec::new(), RoaringBitmap::new());
         other.scan(0..JobId::MAX, |theirs: Row| {
             let ours = if recorded.contains(theirs.job) { self.row(theirs.job)? } else { None };
             let is_taken = match ours {
@@ -97,6 +97,7 @@ impl Journal {
                     _ => takes(Rival { ours: &ours, theirs: &theirs }),
                 },
             };
+            taken.extend(is_taken.then_some(theirs.job));
             rows.extend(is_taken.then_some(theirs));
             if rows.len() == ROWS_PER_COMMIT {
                 self.append(&[], &std::mem::take(&mut rows))?;
@@ -106,6 +107,7 @@ impl Journal {
         self.append(&[], &rows)?;
 
         let transaction = self.db.unchecked_transaction()?;
+        self.outdate_shelf(other)?;
         let mut note = self.db.prepare(&REPLACED.insert("INSERT OR IGNORE"))?;
         other.visit_readable(REPLACED, |stored| {
             if is_sound(stored) {
@@ -113,10 +115,11 @@ impl Journal {
             }
             Ok(())
         })?;
-        Ok(transaction.commit()?)
+        transaction.commit()?;
+        Ok(taken)
     }
 
-    fn has_replaced(&self, row: &Row) -> Result<bool, JournalError> {
+    pub(super) fn has_replaced(&self, row: &Row) -> Result<bool, JournalError> {
         let query = "SELECT 1 FROM replaced WHERE fingerprint = ?";
         Ok(REPLACED.is_in(self.format)
             && self.db.prepare_cached(query)?.exists([row.fingerprint()])?)

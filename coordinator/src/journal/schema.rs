@@ -34,13 +34,28 @@ const FORMAT_1: &str = "
 /// What format 2 adds, besides the checksums.
 const UPGRADE: &str = "
     ALTER TABLE rows ADD stale INTEGER NOT NULL DEFAULT 0;
-    ALTER TABLE shelf ADD stale INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE shelf RENAME TO old;
+    CREATE TABLE shelf (
+        case_id INTEGER NOT NULL, job_key INTEGER NOT NULL, settings TEXT NOT NULL, origin INTEGER NOT NULL,
+        outcome BLOB NOT NULL, stale INTEGER NOT NULL, PRIMARY KEY (case_id, job_key, settings)) WITHOUT ROWID;
+    INSERT INTO shelf SELECT case_id, job_key, '', origin, outcome, 0 FROM old;
+    DROP TABLE old;
     CREATE TABLE spare_origins (
         id INTEGER PRIMARY KEY, worker TEXT NOT NULL, host TEXT NOT NULL, processor TEXT NOT NULL,
         kernel TEXT NOT NULL, solver_build TEXT NOT NULL, time_limit_s REAL, memory_limit INTEGER);
     INSERT INTO spare_origins SELECT * FROM origins;
     CREATE TABLE replaced (fingerprint INTEGER PRIMARY KEY);
     CREATE TABLE tally (row_count INTEGER NOT NULL, model_count INTEGER NOT NULL);";
+
+/// Format 1 has room on its shelf for one row of each job.
+const DOWNGRADE: &str = "
+    ALTER TABLE rows DROP stale;
+    ALTER TABLE shelf RENAME TO new;
+    CREATE TABLE shelf (
+        case_id INTEGER NOT NULL, job_key INTEGER NOT NULL, origin INTEGER NOT NULL, outcome BLOB NOT NULL,
+        PRIMARY KEY (case_id, job_key)) WITHOUT ROWID;
+    INSERT OR IGNORE INTO shelf SELECT case_id, job_key, origin, outcome FROM new;
+    DROP TABLE new;";
 
 /// A table, and its columns but for the checksum.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -62,7 +77,7 @@ pub const ORIGINS: Table = table(
 pub const SPARE_ORIGINS: Table = table("spare_origins", ORIGINS.columns, 2);
 /// A row is `stale` from when the user asks to have it run again until its successor arrives.
 pub const ROWS: Table = table("rows", "case_id, job_key, origin, outcome, stale, job", 1);
-pub const SHELF: Table = table("shelf", "case_id, job_key, origin, outcome, stale", 1);
+pub const SHELF: Table = table("shelf", "case_id, job_key, origin, outcome, stale, settings", 1);
 pub const PARTS: Table = table("parts", "case_id, job_key, origin, outcome", 1);
 /// The rows that have been replaced, so that a merge can tell the newer of two.
 pub const REPLACED: Table = table("replaced", "fingerprint", 2);
@@ -88,7 +103,7 @@ impl Table {
     pub fn select(self, format: u32, condition: &str) -> String {
         let Self { name, columns, .. } = self;
         let columns = match format {
-            1 => format!("{}, 1", columns.replace("stale", "0 AS stale")),
+            1 => columns.replace("stale", "0 AS stale").replace("settings", "''") + ", 1",
             _ => format!("{columns}, checksum IS checksum({columns})"),
         };
         format!("SELECT {columns} AS sound FROM {name} {condition}")
@@ -159,7 +174,7 @@ pub fn downgrade(db: &Connection) -> rusqlite::Result<()> {
             false => format!("DROP TABLE {name}"),
         })?;
     }
-    db.execute_batch("ALTER TABLE rows DROP stale; ALTER TABLE shelf DROP stale;")?;
+    db.execute_batch(DOWNGRADE)?;
     db.pragma_update(None, "user_version", 1)
 }
 

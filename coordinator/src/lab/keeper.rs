@@ -1,6 +1,13 @@
 //! The task that has one experiment in its care: it starts, edits, cancels and retries it, in turn.
 
-use std::{io, sync::Arc, time::Duration};
+use std::{
+    io,
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering::SeqCst},
+    },
+    time::Duration,
+};
 
 use qnlab_proto::v1::{ExperimentStatus, Phase};
 use tokio::{
@@ -11,14 +18,18 @@ use tonic::Status;
 
 use super::{
     kinship,
+    orders::{Answer, Entry, Handle, Order},
     registry::Registry,
     state::{Rest, StateFolder},
     submitters::{Submitters, name_of},
     view::{Census, View},
 };
 use crate::{
-    FolderError, FolderProblem, JournalError, Notice, Remark, Rerun, ResultsFolder, Retry, Run,
-    Shard, Summary, experiment::Experiment, journal::Journal, plan::Plan, results::read_journal,
+    FolderError, FolderProblem, JournalError, Notice, Remark, ResultsFolder, Retry, Run, Shard,
+    Summary,
+    journal::Journal,
+    plan::{Halt, Plan},
+    results::read_journal,
     server::off_thread,
 };
 
@@ -26,33 +37,11 @@ use crate::{
 const FIRST_RETRY: Duration = Duration::from_secs(1);
 const LONGEST_RETRY: Duration = Duration::from_secs(300);
 
-type Answer = Result<ExperimentStatus, Status>;
-
-/// A submission that has been checked.
-pub struct Entry {
-    pub experiment: Experiment,
-    pub rerun: Rerun,
-    pub submitter: String,
-}
-
-pub enum Order {
-    Submit(Box<Entry>),
-    Cancel,
-    Forget,
-}
-
 /// What the state folder has of an experiment when its keeper starts.
 pub enum Origin {
     New,
     Interrupted,
     Resting(Rest),
-}
-
-/// The way to a keeper.
-#[derive(Clone)]
-pub struct Handle {
-    orders: mpsc::UnboundedSender<(Order, oneshot::Sender<Answer>)>,
-    view: watch::Receiver<View>,
 }
 
 enum Activity {
@@ -76,6 +65,8 @@ struct Keeper {
     submitters: Submitters,
     /// What its journal has lost, until a submitter has been told.
     damage: String,
+    /// How many orders to cancel or forget are waiting. They, and the lab's closing, cut an opening short.
+    cancellations: Arc<AtomicUsize>,
 }
 
 pub fn spawn(
@@ -89,6 +80,7 @@ pub fn spawn(
     let submissions = submitters.to_wire();
     let status = ExperimentStatus { name: name.clone(), phase, submissions, ..Default::default() };
     let (publisher, view) = watch::channel(View { status, progress: None });
+    let cancellations = Arc::<AtomicUsize>::default();
     let mut keeper = Keeper {
         registry,
         name,
@@ -99,6 +91,7 @@ pub fn spawn(
         retry_after: FIRST_RETRY,
         submitters,
         damage: String::new(),
+        cancellations: cancellations.clone(),
     };
     match origin {
         Origin::New => {}
@@ -110,20 +103,7 @@ pub fn spawn(
     }
     let (orders, inbox) = mpsc::unbounded_channel();
     tokio::spawn(keeper.serve(inbox, closing));
-    Handle { orders, view }
-}
-
-impl Handle {
-    pub fn status(&self) -> ExperimentStatus {
-        self.view.borrow().status()
-    }
-
-    /// The order is carried out in full even if the caller stops waiting.
-    pub async fn order(&self, order: Order) -> Answer {
-        let (reply, answer) = oneshot::channel();
-        let _ = self.orders.send((order, reply));
-        answer.await.unwrap_or_else(|_| Err(Status::unavailable("the experiment was being closed")))
-    }
+    Handle { orders, view, cancellations }
 }
 
 impl Keeper {
@@ -141,13 +121,14 @@ impl Keeper {
                     None => self.reopen().await,
                 },
                 Some((order, reply)) = orders.recv() => {
+                    self.cancellations.fetch_sub(order.cancels().into(), SeqCst);
                     let answer = match order {
                         Order::Submit(entry) => self.submit(*entry).await.map(|()| {
                             let damage = std::mem::take(&mut self.damage);
                             ExperimentStatus { damage, ..self.status() }
                         }),
                         Order::Cancel => self.cancel().await.map(|()| self.status()),
-                        Order::Forget => self.forget().await.map(|()| self.status()),
+                        Order::Forget => self.forget().await,
                     };
                     let _ = reply.send(answer);
                     if matches!(self.activity, Activity::Absent) {
@@ -185,12 +166,13 @@ impl Keeper {
         self.show(Phase::Opening, "");
         // The name goes first, so that a crash never leaves one person's version under another's.
         let credited = self.credit(submitters).await;
+        let halt = self.halt();
         let open = move |state: &StateFolder, name: &str| {
             let path = state.results(name);
             let failed =
                 |error: io::Error| FolderError { path: path.clone(), problem: error.into() };
             credited.and_then(|()| state.set_rest(name, None)).map_err(failed)?;
-            let folder = ResultsFolder::open_to_rerun(&path, experiment, &rerun, Shard::WHOLE)?;
+            let folder = ResultsFolder::open_unless(halt, &path, experiment, &rerun, Shard::WHOLE)?;
             state.sync_names().map_err(failed).map(|()| folder)
         };
         let opened = self.on_disk(open).await;
@@ -216,6 +198,13 @@ impl Keeper {
         }
         Err(match &error.problem {
             FolderProblem::Journal(JournalError::OtherExperiment(how)) => self.name_is_taken(how),
+            FolderProblem::Journal(JournalError::Halted) if self.registry.is_closing() => {
+                Status::unavailable("the coordinator is stopping")
+            }
+            FolderProblem::Journal(JournalError::Halted) => Status::aborted(format!(
+                "`{}` was cancelled while this was being opened",
+                self.name
+            )),
             _ => disk_error(error),
         })
     }
@@ -238,20 +227,40 @@ impl Keeper {
         })
     }
 
-    async fn forget(&mut self) -> Result<(), Status> {
+    async fn forget(&mut self) -> Answer {
         // A full disk cannot note the cancellation, and forgetting is the cure for that.
         let _ = self.cancel().await;
+        let count = |state: &StateFolder, name: &str| {
+            read_journal(&state.results(name), Journal::count_shelved).unwrap_or(0)
+        };
+        let shelved_rows = self.on_disk(count).await;
         self.on_disk(StateFolder::remove).await.map_err(disk_error)?;
         self.activity = Activity::Absent;
         self.notify(|experiment| Notice::Forgotten { experiment });
-        Ok(())
+        Ok(ExperimentStatus { shelved_rows, ..self.status() })
     }
 
     async fn reopen(&mut self) {
-        let opened = self.on_disk(|state, name| ResultsFolder::reopen(&state.results(name))).await;
-        if let Err(error) = self.start(opened).await {
-            self.stall(error.to_string()).await;
+        let halt = self.halt();
+        let opened = self
+            .on_disk(|state, name| ResultsFolder::reopen_unless(halt, &state.results(name)))
+            .await;
+        match self.start(opened).await {
+            Ok(()) => {}
+            // The order that halted it comes first.
+            Err(FolderError { problem: FolderProblem::Journal(JournalError::Halted), .. }) => {
+                self.activity = Activity::Due(Instant::now() + FIRST_RETRY);
+            }
+            Err(error) => self.stall(error.to_string()).await,
         }
+    }
+
+    fn halt(&self) -> Halt {
+        let (registry, cancellations) =
+            (Arc::downgrade(&self.registry), self.cancellations.clone());
+        Halt::when(move || {
+            cancellations.load(SeqCst) > 0 || registry.upgrade().is_none_or(|it| it.is_closing())
+        })
     }
 
     async fn start(

@@ -7,6 +7,7 @@ mod client;
 mod collection;
 mod keeper;
 mod kinship;
+mod orders;
 mod registry;
 mod service;
 mod state;

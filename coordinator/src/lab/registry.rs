@@ -10,7 +10,8 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
 use tonic::Status;
 
 use super::{
-    keeper::{self, Handle, Origin},
+    keeper::{self, Origin},
+    orders::Handle,
     state::{Kept, StateFolder},
 };
 use crate::server::Runner;
@@ -84,6 +85,10 @@ impl Registry {
 
     pub fn has_unfinished(&self) -> bool {
         self.places.available_permits() < MAX_UNFINISHED
+    }
+
+    pub fn is_closing(&self) -> bool {
+        *self.closing.borrow()
     }
 
     /// Waits until every results folder is closed.

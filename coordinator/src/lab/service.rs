@@ -9,7 +9,8 @@ use tonic::{Request, Response, Status, Streaming};
 
 use super::{
     collection::send_journal,
-    keeper::{Entry, Order, disk_error},
+    keeper::disk_error,
+    orders::{Entry, Order},
     registry::Registry,
     submission,
 };

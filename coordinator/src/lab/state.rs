@@ -13,14 +13,15 @@ use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
 
 use super::submitters::Submitters;
-use crate::durable::{sync_folder, sync_path, unless_missing};
+use crate::durable::{DRAFT, draft_in, sync_folder, sync_path, unless_missing};
 
 /// Format 2 has `submitters.json`, and results folders of either format. So format 1 needs only its number raised.
 const FORMAT_VERSION: u32 = 2;
 const FORMAT_PREFIX: &str = "qnlab state ";
 const FORMAT: &str = "format";
 const LOCK: &str = ".lock";
-const DRAFT: &str = ".draft";
+/// What a crash of the first release may have left.
+const OLD_DRAFT: &str = ".draft";
 const EXPERIMENTS: &str = "experiments";
 const SCRATCH: &str = "scratch";
 const REST: &str = "rest.json";
@@ -165,7 +166,8 @@ fn read_format(path: &Path) -> Result<Option<u32>, StateProblem> {
         Ok(bytes) => String::from_utf8_lossy(&bytes).into_owned(),
         Err(error) if error.kind() == io::ErrorKind::NotFound => {
             let is_harmless = |entry: fs::DirEntry| {
-                [LOCK, DRAFT, "lost+found"].iter().any(|name| entry.file_name() == *name)
+                let name = entry.file_name().to_string_lossy().into_owned();
+                [LOCK, OLD_DRAFT, "lost+found"].contains(&&*name) || name.starts_with(DRAFT)
             };
             let is_empty = fs::read_dir(path)?.flatten().all(is_harmless);
             return if is_empty { Ok(None) } else { Err(StateProblem::Foreign) };
@@ -180,9 +182,9 @@ fn read_format(path: &Path) -> Result<Option<u32>, StateProblem> {
 }
 
 fn write_durably(folder: &Path, name: &str, bytes: &[u8]) -> io::Result<()> {
-    let mut draft = File::create(folder.join(DRAFT))?;
-    draft.write_all(bytes)?;
-    draft.sync_all()?;
-    fs::rename(folder.join(DRAFT), folder.join(name))?;
+    let mut draft = draft_in(folder, "file")?;
+    draft.as_file_mut().write_all(bytes)?;
+    draft.as_file().sync_all()?;
+    draft.persist(folder.join(name))?;
     sync_folder(folder)
 }

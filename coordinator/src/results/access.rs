@@ -6,17 +6,17 @@ use std::{
     path::Path,
 };
 
-use tempfile::TempDir;
+use tempfile::{NamedTempFile, TempDir};
 
 use super::{
     FolderError, FolderProblem, Remark,
     adopt::adopt,
     rebuild::{EXPERIMENT, MANIFEST, MEASURES, RESULTS, SUMMARY, copy_experiment},
-    written::{OF_RUN, Written, keep},
+    written::{OF_RUN, TABLE_DRAFT, Written, keep},
 };
 use crate::{
     Damage,
-    durable::{sync_folder, sync_path},
+    durable::{remove_drafts, sync_folder, sync_path},
     experiment::Experiment,
     journal::{Journal, JournalError, Retry},
     plan::Plan,
@@ -39,6 +39,7 @@ pub struct Held {
 pub fn take_over(path: &Path, plan: &Plan, retry: Retry) -> Result<Held, FolderProblem> {
     refuse_foreign_files(path, &plan.experiment)?;
     let lock = lock(path)?;
+    remove_drafts(path, TABLE_DRAFT);
     let is_new = !path.join(JOURNAL).exists();
     let whole = Journal::open(&path.join(JOURNAL)).and_then(|it| Ok(it.is_whole()?.then_some(it)));
     let (journal, shelved, mended) = match whole {
@@ -72,7 +73,8 @@ fn mend(path: &Path, plan: &Plan, retry: Retry) -> Result<(u64, Remark), FolderP
     let scratch = TempDir::with_prefix_in(".mend", path)?;
     let (spare, draft) = (scratch.path().join("damaged"), scratch.path().join(JOURNAL));
     fs::copy(path.join(JOURNAL), &spare)?;
-    let (mut saved, damage) = Journal::open_damaged(&spare)?.salvage(&draft)?;
+    let (mut saved, damage) =
+        Journal::open_damaged(&spare).and_then(|it| it.salvage(&draft)).map_err(beyond_mending)?;
     let shelved = saved.reconcile(plan, retry)?;
     drop(saved);
     let copy = |from: &Path, to: &Path| fs::copy(from, to).and_then(|_| File::open(to)?.sync_all());
@@ -121,7 +123,25 @@ pub fn read_journal<T>(
 
 pub fn open_to_read(path: &Path) -> Result<Journal, FolderProblem> {
     let file = path.join(JOURNAL);
-    if file.is_file() { Ok(Journal::read(&file)?) } else { Err(FolderProblem::NoJournal) }
+    if !file.is_file() {
+        return Err(FolderProblem::NoJournal);
+    }
+    match Journal::read(&file) {
+        Err(JournalError::Damaged(_)) => {
+            // The copy loses its name on return, and lasts for as long as it is open.
+            let spare = NamedTempFile::new()?;
+            io::copy(&mut File::open(file)?, &mut spare.as_file())?;
+            Journal::open_damaged(spare.path()).map_err(beyond_mending)
+        }
+        journal => Ok(journal?),
+    }
+}
+
+fn beyond_mending(error: JournalError) -> FolderProblem {
+    match error {
+        JournalError::Damaged(how) => FolderProblem::Ruined(how),
+        other => other.into(),
+    }
 }
 
 /// Passes on a journal that is whole, or else a copy of what is sound in it, made in the folder `scratch`.

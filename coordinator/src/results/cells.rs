@@ -8,6 +8,11 @@ const READ_AS_ABSENT: &[&str] = &[
     "1.#IND", "1.#QNAN",
 ];
 
+/// The text of a cell that may have been given a leading apostrophe.
+pub fn unguarded(cell: &str) -> &str {
+    cell.strip_prefix('\'').unwrap_or(cell)
+}
+
 /// Writes a CSV file cell by cell.
 pub struct CellWriter<W: Write> {
     csv: csv::Writer<W>,

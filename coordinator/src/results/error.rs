@@ -50,6 +50,11 @@ pub enum FolderProblem {
         "its journal is damaged: {0}; no file was changed. Running or collecting the experiment into this folder keeps the sound rows and replaces the others"
     )]
     LostRows(Damage),
+    /// Nothing can be read from its journal, for this reason.
+    #[error(
+        "its journal is damaged beyond mending ({0}); no file was changed, so its CSV files are as they were. Put back a copy of `{JOURNAL}`, or run the experiment into another folder with --out"
+    )]
+    Ruined(String),
     /// The report that was asked for does not fit its experiment.
     #[error(transparent)]
     Report(#[from] ReportError),

@@ -17,7 +17,7 @@ use crate::{
     experiment::Experiment,
     journal::{Journal, JournalError, Origin, Retry, Row},
     layout::JobId,
-    plan::Plan,
+    plan::{Halt, Plan},
     report::ReportOptions,
     schedule::Backlog,
 };
@@ -64,8 +64,20 @@ impl ResultsFolder {
         rerun: &Rerun,
         shard: Shard,
     ) -> Result<Self, FolderError> {
+        Self::open_unless(Halt::default(), path, experiment, rerun, shard)
+    }
+
+    pub(crate) fn open_unless(
+        halt: Halt,
+        path: &Path,
+        experiment: Experiment,
+        rerun: &Rerun,
+        shard: Shard,
+    ) -> Result<Self, FolderError> {
         let open = || {
-            let plan = Arc::new(Plan::new(experiment, shard));
+            let mut plan = Plan::new(experiment, shard);
+            plan.halt = halt;
+            let plan = Arc::new(plan);
             let mut held = take_over(path, &plan, rerun.retry)?;
             held.journal.mark_stale(&plan, &rerun.labels)?;
             let mut left_out = RoaringBitmap::new();
@@ -81,8 +93,12 @@ impl ResultsFolder {
 
     /// Opens a folder with the experiment that its journal holds.
     pub fn reopen(path: &Path) -> Result<Self, FolderError> {
+        Self::reopen_unless(Halt::default(), path)
+    }
+
+    pub(crate) fn reopen_unless(halt: Halt, path: &Path) -> Result<Self, FolderError> {
         let (experiment, shard) = read_journal(path, Journal::experiment)?;
-        Self::open_shard(path, experiment, Retry::Nothing, shard)
+        Self::open_unless(halt, path, experiment, &Rerun::default(), shard)
     }
 
     /// How many rows it will have when it is finished.

@@ -6,6 +6,7 @@ use std::{
 };
 
 use qnlab_solvers::BUILD;
+use roaring::RoaringBitmap;
 
 use super::{
     Builds, FolderError, FolderProblem, Summary,
@@ -29,6 +30,11 @@ pub enum MergeError {
     /// These two come from different experiment or model files.
     #[error("{} and {} are parts of different experiments: their experiment or model files differ", .0.display(), .1.display())]
     DifferentExperiments(PathBuf, PathBuf),
+    /// The first, a part, is of another version of the experiment than the second, the folder for the result.
+    #[error(
+        "{0} and {1} hold different versions of the experiment: their experiment or model files differ; merge into another folder, or add --replace to turn {1} into the version of {0}"
+    )]
+    OtherVersion(PathBuf, PathBuf),
     /// One of them, or the folder for the result, cannot be used.
     #[error(transparent)]
     Folder(#[from] FolderError),
@@ -52,9 +58,11 @@ pub struct Merged {
     pub stale_rows: u64,
     /// How many rows the folder had of another version of the experiment. They stay in its journal.
     pub shelved_rows: u64,
+    /// Whether the folder held rows of another version until now.
+    pub has_changed_version: bool,
 }
 
-/// The jobs for which a folder kept its own row, although a part had another.
+/// The jobs for which a folder kept its own row or an earlier part's, although a part had another.
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Clashes {
@@ -64,6 +72,20 @@ pub struct Clashes {
     pub kept: Builds,
     /// And those that were passed over.
     pub passed_over: Builds,
+    /// Where the rows of one build came from.
+    pub sides_of_one_build: Sides,
+    /// Where the rest came from.
+    pub sides: Sides,
+}
+
+/// The folders whose rows clashed.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Sides {
+    /// The parts whose rows were kept, with none for the rows that the folder had before.
+    pub kept: BTreeSet<Option<PathBuf>>,
+    /// The parts whose rows were passed over.
+    pub passed_over: BTreeSet<PathBuf>,
 }
 
 /// Which row a job gets when the folder and a part each have one, and neither is a rerun of the other.
@@ -73,14 +95,14 @@ pub enum Prefer {
     /// The folder's.
     #[default]
     Folder,
-    /// The part's.
+    /// The part's. A folder that holds another version of the experiment is turned into the parts'.
     Parts,
     /// The part's for the solvers with these labels, and otherwise the folder's.
     PartsFor(Vec<String>),
 }
 
 /// Gives `out` every row of the parts, keeping those that it has unless a part has run them again. The parts
-/// are only read.
+/// are only read. A folder that has rows of another version of the experiment is refused.
 pub fn merge(parts: &[PathBuf], out: &Path) -> Result<Merged, MergeError> {
     merge_preferring(parts, out, &Prefer::Folder)
 }
@@ -91,6 +113,20 @@ pub fn merge_preferring(
     out: &Path,
     prefer: &Prefer,
 ) -> Result<Merged, MergeError> {
+    gather(parts, out, prefer, matches!(prefer, Prefer::Parts))
+}
+
+/// Like [`merge_preferring`], for a copy of a coordinator's journal, whose version is the one in force.
+pub fn merge_collected(copy: &Path, out: &Path, prefer: &Prefer) -> Result<Merged, MergeError> {
+    gather(&[copy.into()], out, prefer, true)
+}
+
+fn gather(
+    parts: &[PathBuf],
+    out: &Path,
+    prefer: &Prefer,
+    may_change_version: bool,
+) -> Result<Merged, MergeError> {
     let first = parts.first().ok_or(MergeError::Nothing)?;
     let (experiment, mut division) = read_journal(first, Journal::experiment)?;
     for part in &parts[1..] {
@@ -99,6 +135,10 @@ pub fn merge_preferring(
             return Err(MergeError::DifferentExperiments(first.clone(), part.clone()));
         }
         division = std::cmp::max_by_key(division, shard, |shard| shard.count());
+    }
+    let has_changed_version = holds_another_version(out, &experiment);
+    if has_changed_version && !may_change_version {
+        return Err(MergeError::OtherVersion(first.clone(), out.into()));
     }
     let plan = Plan::new(experiment, Shard::WHOLE);
     // A failed row makes way for any that a part has in its place, and then comes back if none had.
@@ -110,19 +150,30 @@ pub fn merge_preferring(
         clashes: Clashes::default(),
         damaged: Vec::new(),
         stale_rows: 0,
+        taken: Vec::new(),
     };
     for part in parts.iter().filter(|part| part.canonicalize().ok() != out.canonicalize().ok()) {
         let journal = open_to_read(part).map_err(|problem| problem.at(part))?;
         let absorb = |sound: &Journal, damage: Option<Damage>| {
             merger.damaged.extend(damage.map(|damage| (part.clone(), damage)));
-            merger.absorb(sound)
+            merger.absorb(part, sound)
         };
         with_sound_part(&journal, out, absorb).map_err(|problem| match problem {
             FolderProblem::Journal(JournalError::Damaged(_)) => problem.at(part),
             _ => problem.at(out),
         })?;
     }
-    Ok(merger.finish(division).map_err(|problem| problem.at(out))?)
+    Ok(merger.finish(division, has_changed_version).map_err(|problem| problem.at(out))?)
+}
+
+/// What else may be wrong with the folder is told when it is opened.
+fn holds_another_version(folder: &Path, experiment: &Experiment) -> bool {
+    let differs = |journal: &Journal| {
+        let (held, _) = journal.experiment()?;
+        let is_version = (&held.name, held.seed) == (&experiment.name, experiment.seed);
+        Ok(is_version && !is_same(&held, experiment) && !journal.recorded_jobs()?.is_empty())
+    };
+    read_journal(folder, differs).unwrap_or(false)
 }
 
 struct Merger<'a> {
@@ -132,10 +183,12 @@ struct Merger<'a> {
     clashes: Clashes,
     damaged: Vec<(PathBuf, Damage)>,
     stale_rows: u64,
+    /// The jobs whose rows each part has given.
+    taken: Vec<(PathBuf, RoaringBitmap)>,
 }
 
 impl Merger<'_> {
-    fn absorb(&mut self, part: &Journal) -> Result<(), FolderProblem> {
+    fn absorb(&mut self, path: &Path, part: &Journal) -> Result<(), FolderProblem> {
         let (stale_here, stale_there) = (self.held.journal.stale_jobs()?, part.stale_jobs()?);
         self.stale_rows += stale_there.len();
         let takes = |Rival { ours, theirs }: Rival| {
@@ -152,18 +205,25 @@ impl Merger<'_> {
             if is_wanted || (stale_here.contains(ours.job) && their_build == BUILD) {
                 return true;
             }
-            if our_build == their_build {
+            let sides = if our_build == their_build {
                 self.clashes.of_one_build += 1;
+                &mut self.clashes.sides_of_one_build
             } else {
                 self.clashes.kept.add(our_build, label);
                 self.clashes.passed_over.add(their_build, label);
-            }
+                &mut self.clashes.sides
+            };
+            let giver = self.taken.iter().rfind(|(_, jobs)| jobs.contains(ours.job));
+            sides.kept.insert(giver.map(|(part, _)| part.clone()));
+            sides.passed_over.insert(path.into());
             false
         };
-        Ok(self.held.journal.absorb(part, takes)?)
+        let taken = self.held.journal.absorb(part, takes)?;
+        self.taken.push((path.into(), taken));
+        Ok(())
     }
 
-    fn finish(self, division: Shard) -> Result<Merged, FolderProblem> {
+    fn finish(self, division: Shard, has_changed_version: bool) -> Result<Merged, FolderProblem> {
         let Self { plan, mut held, clashes, damaged, stale_rows, .. } = self;
         let shelved_rows = match held.shelved {
             0 => 0,
@@ -175,11 +235,21 @@ impl Merger<'_> {
         let (recorded, mut seen) = (held.journal.recorded_jobs()?, BTreeSet::new());
         let lacking =
             division.deal(&plan.layout).filter(|(jobs, _)| !recorded.contains_range(jobs.clone()));
-        let mut missing: Vec<_> =
-            lacking.map(|(_, shard)| shard).filter(|shard| seen.insert(shard.number())).collect();
+        let unseen = lacking.map(|(_, shard)| shard).filter(|shard| seen.insert(shard.number()));
+        // Once every shard is known to lack a row, the cases that are left, maybe a billion, add nothing.
+        let mut missing: Vec<_> = unseen.take(division.count() as usize).collect();
         missing.sort_by_key(|shard| shard.number());
         let jobs = plan.experiment.job_count();
-        Ok(Merged { summary, jobs, missing, clashes, damaged, stale_rows, shelved_rows })
+        Ok(Merged {
+            summary,
+            jobs,
+            missing,
+            clashes,
+            damaged,
+            stale_rows,
+            shelved_rows,
+            has_changed_version,
+        })
     }
 }
 

@@ -24,12 +24,15 @@ mod written;
 
 pub(crate) use access::{JOURNAL, read_journal};
 pub(crate) use case::{CaseResults, JobResult};
+pub(crate) use cells::unguarded;
 pub use error::{FolderError, FolderProblem};
 pub(crate) use folder::Arrival;
 pub use folder::ResultsFolder;
 pub use measures::MeasuresWriter;
 pub(crate) use median::Median;
-pub use merge::{Clashes, MergeError, Merged, Prefer, merge, merge_preferring};
+pub use merge::{
+    Clashes, MergeError, Merged, Prefer, Sides, merge, merge_collected, merge_preferring,
+};
 pub use provenance::{Builds, Rerun, RowName, UnknownSolver};
 pub use remark::Remark;
 pub use rewrite::{rewrite_report, write_report};

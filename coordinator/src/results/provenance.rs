@@ -7,6 +7,7 @@ use std::{
     path::Path,
 };
 
+use super::unguarded;
 use crate::{
     Retry,
     experiment::{CaseId, Experiment},
@@ -125,11 +126,14 @@ impl Rerun {
             return Ok(retry.into());
         }
         let variants = experiment.groups.iter().flat_map(|group| group.variants.iter());
-        let known: BTreeMap<_, _> = variants.map(|it| (&it.label, it.spec.solver().name)).collect();
+        let known: BTreeMap<_, _> =
+            variants.map(|it| (&*it.label, it.spec.solver().name)).collect();
         let mut labels = BTreeSet::new();
         for word in BTreeSet::from_iter(solvers) {
-            if known.contains_key(word) {
-                labels.insert(word.clone());
+            if let Some(label) =
+                [word, unguarded(word)].into_iter().find(|it| known.contains_key(it))
+            {
+                labels.insert(label.to_owned());
             } else if known.values().any(|name| name == word) {
                 labels.extend(
                     known.iter().filter(|(_, name)| *name == word).map(|it| it.0.to_string()),

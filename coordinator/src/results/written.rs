@@ -11,15 +11,18 @@ use std::{
 };
 
 use serde::{Deserialize, Serialize};
+use tempfile::NamedTempFile;
 
 use super::Remark;
-use crate::durable::{sync_folder, unless_missing};
+use crate::durable::{draft_in, sync_folder, unless_missing};
 
 const KEPT: &str = "kept";
 /// The record of the files that only the holder of the folder's lock writes.
 pub const OF_RUN: &str = ".written";
 /// The report has its own, since it may be written while a run is going.
 pub const OF_REPORT: &str = ".written-report";
+/// The kind of a [`Draft`], which only the holder of the lock makes.
+pub const TABLE_DRAFT: &str = "table";
 
 /// Stands for the contents of a file.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -56,25 +59,18 @@ impl Write for Stamp {
 /// gives its space back.
 pub struct Draft {
     name: &'static str,
-    path: PathBuf,
-    file: File,
+    file: NamedTempFile,
     stamp: Stamp,
 }
 
 impl Write for Draft {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let count = self.file.write(bytes)?;
+        let count = self.file.as_file_mut().write(bytes)?;
         self.stamp.write(&bytes[..count])
     }
 
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
-    }
-}
-
-impl Drop for Draft {
-    fn drop(&mut self) {
-        let _ = fs::remove_file(&self.path);
     }
 }
 
@@ -122,8 +118,7 @@ impl Written {
     }
 
     pub fn draft(&self, name: &'static str) -> io::Result<Draft> {
-        let path = self.folder.join(format!(".{name}.tmp"));
-        Ok(Draft { name, file: File::create(&path)?, path, stamp: Stamp::default() })
+        Ok(Draft { name, file: draft_in(&self.folder, TABLE_DRAFT)?, stamp: Stamp::default() })
     }
 
     /// Gives the drafts their names. When it returns they survive a power cut.
@@ -131,9 +126,9 @@ impl Written {
         drafts.iter().for_each(|draft| self.note(draft.name, Some(draft.stamp)));
         self.save()?;
         for draft in drafts {
-            draft.file.sync_all()?;
+            draft.file.as_file().sync_all()?;
             self.make_way(draft.name)?;
-            fs::rename(&draft.path, self.folder.join(draft.name))?;
+            draft.file.persist(self.folder.join(draft.name))?;
             self.stamps.insert(draft.name.into(), vec![draft.stamp]);
         }
         self.save()?;
@@ -161,9 +156,9 @@ impl Written {
         let mut growing = Vec::new();
         for &(name, more) in additions.iter().filter(|(_, more)| !more.is_empty()) {
             let Some(&stamp) = self.stamps.get(name).and_then(|it| it.last()) else { continue };
-            let file = File::options().append(true).open(self.folder.join(name)).ok();
-            if let Some(file) =
-                file.filter(|it| it.metadata().is_ok_and(|it| it.len() == stamp.bytes))
+            let path = self.folder.join(name);
+            if path.symlink_metadata().is_ok_and(|it| it.is_file() && it.len() == stamp.bytes)
+                && let Ok(file) = File::options().append(true).open(path)
             {
                 self.stamps.insert(name.into(), vec![stamp, stamp.followed_by(more)]);
                 growing.push((file, stamp.bytes, more));
@@ -209,12 +204,10 @@ impl Written {
         Ok(())
     }
 
-    /// The draft is this process's own, since `qnlab report` may write while a run ends.
     fn put(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
-        let draft = self.folder.join(format!("{}-{}.tmp", self.record, std::process::id()));
-        let put =
-            fs::write(&draft, bytes).and_then(|()| fs::rename(&draft, self.folder.join(name)));
-        put.inspect_err(|_| _ = fs::remove_file(&draft))
+        let mut draft = draft_in(&self.folder, "file")?;
+        draft.as_file_mut().write_all(bytes)?;
+        Ok(draft.persist(self.folder.join(name)).map(drop)?)
     }
 }
 
