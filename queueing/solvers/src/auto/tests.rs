@@ -132,7 +132,7 @@ fn it_simulates_a_layered_model_on_which_layers_can_be_far_off() {
 }
 
 #[test]
-fn layers_answers_where_it_is_exact_or_else_with_a_warning() {
+fn layers_answers_where_it_is_close_or_else_with_a_warning() {
     let repairman = |customers: u32, variability: u32| {
         let tasks = format!("t U r u -1 Desks m {customers} z 2\nt A n a -1 Host");
         layered(&tasks, &format!("y u a 1 -1\ns a 1 -1\nc a {variability} -1"))

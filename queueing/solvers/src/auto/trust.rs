@@ -47,8 +47,8 @@ impl Trust {
     }
 
     fn of_layers(model: &Model) -> Self {
-        let (median, worst, warning) = if model.as_layered().is_some_and(layers::is_exact_on) {
-            (1, 1, "with no queue or one simple one, only its tolerance keeps it from being exact")
+        let (median, worst, warning) = if model.as_layered().is_some_and(layers::is_close_on) {
+            (1, 8, "with no queue or one simple one, it is nearly always exact")
         } else {
             (15, 1900, "very unequal services in one queue spoil its throughputs too")
         };

@@ -22,11 +22,11 @@ mod anderson;
 mod arrival;
 mod bursts;
 mod crowding;
-mod exactness;
 mod flows;
 mod graph;
 mod holders;
 mod interlock;
+mod reliability;
 mod report;
 mod rivals;
 mod server;
@@ -38,7 +38,7 @@ mod turns;
 
 use qnlab_model::{Model, Solution};
 
-pub(crate) use self::exactness::{is_exact_on, may_misjudge_overload};
+pub(crate) use self::reliability::{is_close_on, may_misjudge_overload};
 use self::{anderson::Anderson, flows::Flows, graph::Graph, stations::Stations};
 use crate::{
     Context, OptionKind, OptionSpec, SolveError, Solver, Status,

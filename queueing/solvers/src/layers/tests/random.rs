@@ -120,9 +120,9 @@ fn work(network: &LayeredNetwork, entry: usize, counts: &dyn Fn(usize) -> bool) 
 }
 
 #[test]
-fn where_it_is_said_to_be_exact_it_is_the_machine_repairman() {
-    let mut said = 0;
-    for seed in 0..1000 {
+fn where_it_is_said_to_be_close_it_is_near_the_machine_repairman() {
+    let mut errors = Vec::new();
+    for seed in 0..10_000 {
         let (mut network, rng) = (random_network(seed), &mut seeded(seed));
         let last = network.tasks.len() - 1;
         network.entries.iter_mut().for_each(|entry| entry.phases.truncate(1));
@@ -142,7 +142,7 @@ fn where_it_is_said_to_be_exact_it_is_the_machine_repairman() {
             1 => (Servers::Infinite, servers),
             _ => (servers, servers),
         };
-        if network.customers(1).is_some() || !crate::layers::is_exact_on(&network) {
+        if network.customers(1).is_some() || !crate::layers::is_close_on(&network) {
             continue;
         }
         let think = network.tasks[0].think.unwrap() + work(&network, 0, &|it| it != last);
@@ -154,10 +154,12 @@ fn where_it_is_said_to_be_exact_it_is_the_machine_repairman() {
         let exact = crate::testing::solve("convolution", &flat);
         // A pool above the last task may be the one queue, if nothing calls that.
         if network.tasks[1..last].iter().all(|task| task.threads == Servers::Infinite) {
-            assert_close(measure(&network, Throughput, 0), exact.throughput[0], 1e-6);
-            assert_close(measure(&network, QueueLength, last), exact.queue_length[0], 1e-5);
-            said += 1;
+            let stay = measure(&network, QueueLength, last) / measure(&network, Throughput, 0);
+            let exact = exact.queue_length[0] / exact.throughput[0];
+            errors.extend((exact > 0.0).then(|| (stay / exact - 1.0).abs()));
         }
     }
-    assert!(said > 100, "{said}");
+    errors.sort_by(f64::total_cmp);
+    let (count, worst) = (errors.len(), errors[errors.len() - 1]);
+    assert!(count > 500 && errors[count * 95 / 100] < 1e-5 && worst < 0.08, "{count}: {worst}");
 }

@@ -1,4 +1,4 @@
-//! What `layers` gets right for certain.
+//! The models on which `layers` can be relied on.
 
 use qnlab_model::{
     Model,
@@ -7,8 +7,8 @@ use qnlab_model::{
 
 use super::{flows::Flows, graph::Graph};
 
-/// Whether nothing ever waits, or one reference task's customers wait only at one M/M/m queue.
-pub(crate) fn is_exact_on(network: &LayeredNetwork) -> bool {
+/// Whether nothing ever waits, or one reference task's customers wait only in one stream at one M/M/m queue.
+pub(crate) fn is_close_on(network: &LayeredNetwork) -> bool {
     let is_awaited = |entry: &Entry| {
         matches!(&entry.phases[..], [phase] if phase.calls.iter().all(|call| call.synchronous))
             && entry.arrival_rate == 0.0
@@ -30,11 +30,10 @@ pub(crate) fn is_exact_on(network: &LayeredNetwork) -> bool {
     let mut queues = (graph.stations.iter().zip(most_present))
         .filter(|(station, most)| station.servers < *most && !station.visits.is_empty());
     let Some((queue, _)) = queues.next() else { return true };
-    let served = graph.visits[queue.visits[0]].to;
+    let [visit] = queue.visits[..] else { return false };
     groups.len() == 1
         && queues.next().is_none()
-        && queue.visits.iter().all(|&visit| graph.visits[visit].to == served)
-        && is_one_exponential_slice(&network.entries[served])
+        && is_one_exponential_slice(&network.entries[graph.visits[visit].to])
 }
 
 fn is_one_exponential_slice(entry: &Entry) -> bool {
