@@ -198,6 +198,7 @@ impl NetworkProcess {
             names: names.cloned().collect(),
             class_names: network.classes.iter().map(|class| class.name.clone()).collect(),
             chains: Vec::new(),
+            switches: Vec::new(),
             ends: Vec::new(),
             labels: Vec::new(),
             reported: Vec::new(),
@@ -222,6 +223,7 @@ impl NetworkProcess {
         }
         self.drops_anywhere = reach.arrives.iter().any(|&(node, class)| self.may_drop(node, class));
         self.chains.clone_from(&reach.chains);
+        self.switches.clone_from(&reach.switches);
         self.forking = self.trace_forks(&reach);
         self.least_rates = self.find_least_rates(&closed);
         self.check_load(network)?;

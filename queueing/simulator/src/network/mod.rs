@@ -28,7 +28,7 @@ mod travel;
 mod unseen;
 mod watch;
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 
 use qnlab_model::routed::Join;
 
@@ -139,6 +139,8 @@ pub(crate) struct NetworkProcess {
     class_names: Vec<String>,
     /// Per class: a number that it shares with the classes that it switches to or from.
     chains: Vec<usize>,
+    /// Per class: those that it switches to.
+    switches: Vec<BTreeSet<usize>>,
     /// The classes in which a job can end a cycle or depart.
     ends: Vec<usize>,
     labels: Vec<Label>,

@@ -194,10 +194,11 @@ impl NetworkProcess {
         for (class, &chain) in self.chains.iter().enumerate() {
             cycles[chain] += self.state.system[class].cycles as f64 - self.closed_jobs(class);
         }
-        let mut is_behind = vec![false; classes];
+        let (mut is_behind, is_extinct) = (vec![false; classes], self.extinct_classes());
         let mut rates = vec![0.0; self.routes.len()];
         for (node, _) in self.stations() {
-            for (class, tally) in self.state.tallies_at(node).iter().enumerate() {
+            let tallies = self.state.tallies_at(node).iter().enumerate();
+            for (class, tally) in tallies.filter(|(class, _)| !is_extinct[*class]) {
                 let (at, chain) = (node * classes + class, self.chains[class]);
                 let due = self.least_rates[at]
                     * self.references[class].map_or(elapsed, |_| cycles[chain]);

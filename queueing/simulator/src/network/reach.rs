@@ -18,6 +18,8 @@ pub(super) struct Reach {
     pub joins: BTreeMap<(usize, usize), BTreeSet<usize>>,
     /// Per class: a number that it shares with the classes that it switches to or from.
     pub chains: Vec<usize>,
+    /// Per class: those that it switches to.
+    pub switches: Vec<BTreeSet<usize>>,
 }
 
 impl Reach {
@@ -31,6 +33,7 @@ impl Reach {
             ends: BTreeSet::new(),
             joins: BTreeMap::new(),
             chains: (0..classes).collect(),
+            switches: vec![BTreeSet::new(); classes],
         };
         let mut outer: BTreeMap<(usize, usize), BTreeSet<Origin>> = BTreeMap::new();
         let mut seen = BTreeSet::new();
@@ -87,6 +90,7 @@ impl Reach {
     }
 
     fn link(&mut self, class: usize, other: usize) {
+        self.switches[class].insert(other);
         let (kept, merged) = (self.chains[class], self.chains[other]);
         if kept != merged {
             self.chains
@@ -94,5 +98,23 @@ impl Reach {
                 .filter(|chain| **chain == merged)
                 .for_each(|chain| *chain = kept);
         }
+    }
+}
+
+impl NetworkProcess {
+    /// Per class: whether every job has left it for good, so that nothing more is to be seen of it.
+    pub(super) fn extinct_classes(&self) -> Vec<bool> {
+        let classes = self.state.classes;
+        let has_jobs =
+            |&class: &usize| self.closed_jobs(class) + self.state.system[class].present.count > 0.0;
+        let arriving = self.sources.iter().map(|source| source.class);
+        let mut open: Vec<_> = (0..classes).filter(has_jobs).chain(arriving).collect();
+        let mut is_extinct = vec![true; classes];
+        while let Some(class) = open.pop() {
+            if std::mem::take(&mut is_extinct[class]) {
+                open.extend(&self.switches[class]);
+            }
+        }
+        is_extinct
     }
 }

@@ -114,6 +114,9 @@ impl Survey<'_> {
     }
 
     fn presence(&mut self, node: usize, station: &Station, class: usize) -> Option<Presence> {
+        if self.is_extinct[class] {
+            return None;
+        }
         let (process, state) = (self.process, &self.process.state);
         let at = node * state.classes + class;
         let seen = state.tallies[at].departures as f64 / self.elapsed;

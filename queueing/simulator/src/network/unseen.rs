@@ -35,6 +35,8 @@ pub(super) struct Survey<'a> {
     /// An empty one, to start others from.
     pub gap: Gap,
     pub rates: Rates,
+    /// Per class.
+    pub is_extinct: Vec<bool>,
     /// By place and last the system, then by class and last all classes.
     doubts: Vec<Doubt>,
     /// Likewise by class: the usual time in the system, and the gap that longer ones leave.
@@ -95,6 +97,7 @@ impl NetworkProcess {
             elapsed,
             gap: Gap::new(window, elapsed),
             rates: self.expected_rates(),
+            is_extinct: self.extinct_classes(),
             doubts: vec![Doubt::default(); (self.names.len() + 1) * (classes + 1)],
             of_system: Vec::new(),
             chain_cycles,

@@ -122,3 +122,17 @@ fn regular_sources_are_followed_through_their_beat() {
     assert_covers(&run(&model(1.000_02), 0.05, 10_000_000), ResponseTime, None, 0.345);
     assert_eq!(run(&model(1.5), 0.05, 100_000).shortfall, None);
 }
+
+#[test]
+fn a_class_that_jobs_leave_for_good_does_not_keep_a_run_going() {
+    let model = "
+        class = [{ name = 'cold', population = 2, reference = 'q' },
+                 { name = 'warm', population = 1, reference = 'q' }]
+        station = [
+          { name = 'q', service = 1, discipline = 'fcfs', to = 'd' },
+          { name = 'd', service = 1, servers = 'infinite', route.warm = 'q', route.cold = [{ node = 'q', weight = 3 }, { node = 'q', class = 'warm' }] }]";
+    let estimates = run(model, 0.01, 2_000_000);
+    assert_eq!(estimates.shortfall, None);
+    // M/M/1//3 with equal service and think times is idle for 1 / (1 + 3 + 6 + 6) of the time.
+    assert_covers(&estimates, Throughput, Some(1), 15.0 / 16.0);
+}
