@@ -20,6 +20,7 @@ const EXAMPLES: &[&str] = &[
     "solve results/study --case c477b8596a54fb16e --solver sim --repeat 2",
     "convert model.toml --to jmva",
     "solvers",
+    "solvers model.toml --set population=1000",
     "check experiment.toml",
     "coordinator --listen 0.0.0.0:7700 --state lab",
     "submit experiment.toml --connect head:7700 --detach",

@@ -35,8 +35,8 @@ pub enum Command {
     Solve(solve::Args),
     /// Print a model in another format
     Convert(convert::Args),
-    /// List the solvers, their options and the models that they accept
-    Solvers,
+    /// List the solvers and their options, or those that take a model and what each would cost
+    Solvers(solvers::Args),
     /// Validate an experiment and count its cases and jobs, or print one case's model
     Check(check::Args),
     /// Keep a lab's experiments and share its workers among them, until stopped
@@ -69,7 +69,7 @@ impl Command {
             Self::Run(args) => run::run(args),
             Self::Solve(args) => solve::run(args),
             Self::Convert(args) => convert::run(args),
-            Self::Solvers => solvers::run(),
+            Self::Solvers(args) => solvers::run(args),
             Self::Check(args) => check::run(args),
             Self::Coordinator(args) => coordinator::run(args),
             Self::Submit(args) => submit::run(args),

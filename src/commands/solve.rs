@@ -20,13 +20,16 @@ use std::{
 
 use qnlab_coordinator::{Replay, experiment::CaseId};
 use qnlab_model::{Model, ModelFile, Setting, Solution};
-use qnlab_solvers::{Context, Fraction, SolveError, SolverSpec, Status};
+use qnlab_solvers::{Context, Fractions, SolveError, SolverSpec, Status};
 
-pub use self::process::{PROCESS_COMMAND, serve};
 use self::{
     limits::LimitArgs,
     session::{Job, Session},
     task::Task,
+};
+pub use self::{
+    limits::machine_memory,
+    process::{PROCESS_COMMAND, serve},
 };
 use crate::error::{CliError, tell};
 
@@ -112,13 +115,20 @@ impl serde::Serialize for CaseName {
 
 enum Answer {
     Doubles(Solution),
-    Fractions { note: String, fractions: Vec<Fraction> },
+    Fractions(Fractions),
 }
 
 impl Answer {
     fn note(&self) -> &str {
         match self {
-            Self::Doubles(Solution { note, .. }) | Self::Fractions { note, .. } => note,
+            Self::Doubles(Solution { note, .. }) | Self::Fractions(Fractions { note, .. }) => note,
+        }
+    }
+
+    fn solved_by(&self) -> &str {
+        match self {
+            Self::Doubles(solution) => &solution.solved_by,
+            Self::Fractions(fractions) => &fractions.solved_by,
         }
     }
 

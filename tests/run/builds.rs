@@ -103,7 +103,7 @@ fn a_rows_seed_and_the_printed_command_give_its_numbers_again() {
     lab.write("one.qn", "1\n3\n1\n1\n1 0.5\n");
     let printed = lab.qnlab("run study.toml --out out", 0);
     let rows = lab.results("out");
-    assert!(read(&lab, "out/results.csv").contains(",worker,host,seed,build\n"));
+    assert!(read(&lab, "out/results.csv").contains(",worker,host,solved_by,exact,seed,build\n"));
     assert_ne!(rows[0]["throughput"], rows[1]["throughput"]);
     let model =
         qnlab_model::ModelFile::parse("one.qn", read(&lab, "one.qn").as_bytes()).unwrap().model;

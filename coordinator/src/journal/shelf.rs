@@ -176,20 +176,20 @@ impl Journal {
 /// Whether `job`, which gave this row earlier, would have ended the same way under the plan's limits.
 fn answers(row: &Row, job: JobId, plan: &Plan, retry: Retry) -> bool {
     let limits = plan.experiment.limits;
-    let solver = || {
+    let spec = || {
         let place = plan.layout.place(job);
-        plan.experiment.groups[place.group].variants[place.variant].spec.solver().name
+        &plan.experiment.groups[place.group].variants[place.variant].spec
     };
     let (outcome, earlier) = (&row.outcome, row.origin.limits);
     match outcome.status() {
         Status::Failed => retry != Retry::Failed,
         Status::Ok if !is_timed_as_planned(row, job, plan) => false,
         _ if limits == earlier => true,
-        // It chooses its method by the limits, so an approximation may now give way to an exact answer.
-        _ if solver() == "auto" => false,
+        // An approximation may now give way to an exact answer, or the reverse.
+        _ if spec().solver().adapts_to_limits => false,
         // A simulation that its time limit stops has used over half of it, and says nothing of another.
         Status::Ok | Status::NotConverged
-            if solver() == "sim"
+            if spec().earliest_deadline(earlier).is_some()
                 && limits.time != earlier.time
                 && earlier
                     .time

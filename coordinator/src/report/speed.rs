@@ -1,5 +1,9 @@
 //! The speed table of one group, and the warnings that go with it.
 
+use std::collections::BTreeMap;
+
+use qnlab_solvers::Accuracy;
+
 use super::{
     answers, by_variant,
     numbers::{bytes, percent, ratio, seconds, share},
@@ -42,7 +46,8 @@ struct Tally {
     tried: u64,
     solved: u64,
     short: u64,
-    handed_over: u64,
+    /// The cases that each other solver answered in its place.
+    handed_over: BTreeMap<String, u64>,
     time: Median,
     spread: Median,
     memory: Median,
@@ -76,10 +81,13 @@ impl<'a> Speed<'a> {
             tally.tried += 1;
             let Some(first) = answers.clone().next() else { continue };
             tally.solved += 1;
-            tally.handed_over += u64::from(
-                first.message.starts_with("used gmom")
-                    && self.group.variants[variant].spec.solver().name == "mom",
-            );
+            let asked = self.group.variants[variant].spec.solver();
+            if let Some(other) = first.solution.as_ref().map(|solution| &solution.solved_by)
+                && other != asked.name
+                && asked.accuracy != Accuracy::Chosen
+            {
+                *tally.handed_over.entry(other.to_string()).or_default() += 1;
+            }
             let memory = answers.clone().filter_map(|job| job.memory_bytes).max();
             tally.memory.extend(memory.map(|bytes| coarse(bytes as f64)));
             tally.most_memory = tally.most_memory.max(memory);
@@ -178,11 +186,10 @@ impl<'a> Speed<'a> {
             (!labels.is_empty()).then(|| labels.join(", "))
         };
         let mut warnings = Vec::new();
-        for (label, tally) in self.solvers().filter(|(_, tally)| tally.handed_over > 0) {
-            warnings.push(format!(
-                "{label} handed over to gmom in {} of its {} solved cases, so those times and memory are gmom's.",
-                tally.handed_over, tally.solved
-            ));
+        for (label, Tally { handed_over, solved, .. }) in self.solvers() {
+            warnings.extend(handed_over.iter().map(|(other, cases)| format!(
+                "{label} handed over to {other} in {cases} of its {solved} solved cases, so those times and memory are {other}'s."
+            )));
         }
         // A tenth of the cases is enough to move a geometric mean.
         if let Some(labels) = those(|tally| tally.short * 10 > tally.solved)
@@ -211,13 +218,9 @@ impl<'a> Speed<'a> {
 fn serial_twin(group: &Group, variant: &Variant) -> Option<(usize, usize)> {
     // A farmed solve has more threads at work than its option says.
     let threads = variant.spec.threads().filter(|&n| n > 1 && !variant.spec.is_farmed())?;
-    let rest = |variant: &Variant| -> Vec<String> {
-        let identity = variant.spec.identity();
-        let parts = identity.split([':', ',']).filter(|part| !part.starts_with("threads="));
-        parts.map(String::from).collect()
+    let is_twin = |other: &Variant| {
+        other.spec.threads() == Some(1) && other.spec.is_same_but_for_threads(&variant.spec)
     };
-    let own = rest(variant);
-    let is_twin = |other: &Variant| other.spec.threads() == Some(1) && rest(other) == own;
     Some((group.variants.iter().position(is_twin)?, threads))
 }
 

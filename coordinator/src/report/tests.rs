@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use qnlab_model::Solution;
 use qnlab_solvers::Status;
 
 use super::{table::Table, *};
@@ -130,7 +131,7 @@ fn ratios_are_geometric_means_over_cases_finished_on_one_host() {
                     _ => job.status = Status::Timeout,
                 }
                 if case == 0 {
-                    job.message = "used gmom, because".into();
+                    job.solution.insert(Solution::default()).solved_by = "gmom".into();
                 }
             })
         });

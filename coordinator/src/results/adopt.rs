@@ -13,6 +13,7 @@ use tempfile::TempDir;
 use super::{
     FolderProblem,
     rebuild::{EXPERIMENT, MANIFEST, RESULTS, rebuild},
+    rows::NOT_IN_FORMAT_1,
     written::{OF_REPORT, OF_RUN, Stamp, Written, keep},
 };
 use crate::{
@@ -107,7 +108,7 @@ fn in_format_1(name: &str, line: &[u8]) -> Option<String> {
     let line = String::from_utf8_lossy(line);
     let as_then = || line.replace(env!("CARGO_PKG_VERSION"), VERSION_OF_FORMAT_1);
     match name {
-        RESULTS => line.rsplitn(3, ',').last().map(Into::into),
+        RESULTS => line.rsplitn(NOT_IN_FORMAT_1.len() + 1, ',').last().map(Into::into),
         MANIFEST if line.contains("\"format\"") => Some("  \"format\": 1,".into()),
         PAGE if line.starts_with(PROVENANCE_LINE) => None,
         _ => Some(as_then()),

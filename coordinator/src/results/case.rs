@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use qnlab_model::Solution;
-use qnlab_solvers::Status;
+use qnlab_solvers::{SolverSpec, Status};
 
 use super::{accuracy::Errors, median::Median};
 use crate::{
@@ -124,11 +124,12 @@ impl JobResult {
         let (status, message, solution) = match (status, solution) {
             (Ok(status), Ok(Some(mut solution))) if solution.fits(&case.model) => {
                 let note = std::mem::take(&mut solution.note);
-                (
-                    status,
-                    if outcome.message.is_empty() { note } else { outcome.message },
-                    Some(solution),
-                )
+                let message = if outcome.message.is_empty() { note } else { outcome.message };
+                if solution.solved_by.is_empty() {
+                    let asked = case.group().variants[place.variant].spec.solver().name;
+                    solution.solved_by = named_in_format_1(&message).unwrap_or(asked).into();
+                }
+                (status, message, Some(solution))
             }
             (Ok(status), Ok(None)) if status != Status::Ok => (status, outcome.message, None),
             _ => (Status::Failed, "the worker's answer does not fit the model".into(), None),
@@ -148,6 +149,42 @@ impl JobResult {
             origin: row.origin,
             errors: Errors::default(),
             speedup: None,
+        }
+    }
+}
+
+/// A row that a journal of format 1 stored has no `solved_by`. That release began a clause of the message
+/// with `used NAME,` for each solver that took the model over.
+fn named_in_format_1(message: &str) -> Option<&'static str> {
+    let names =
+        message.split("; ").filter_map(|clause| clause.strip_prefix("used ")?.split_once(','));
+    names.filter_map(|(name, _)| Some(SolverSpec::named(name).ok()?.solver().name)).last()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_solver_of_a_released_row_is_the_last_that_its_message_names() {
+        for (message, solver) in [
+            ("", None),
+            ("used Bard-Schweitzer: too many populations for exact MVA", None),
+            (
+                "used gmom, because the equations of the Method of Moments are singular",
+                Some("gmom"),
+            ),
+            ("used mom, which is exact; used gmom, because the equations", Some("gmom")),
+            (
+                "used seidmann, which is approximate; used Bard-Schweitzer: too many",
+                Some("seidmann"),
+            ),
+            (
+                "used sim, which is approximate; no other solver applies; 9 samples, 95%",
+                Some("sim"),
+            ),
+        ] {
+            assert_eq!(named_in_format_1(message), solver, "{message}");
         }
     }
 }

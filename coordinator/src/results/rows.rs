@@ -7,6 +7,9 @@ use qnlab_model::MeasureKind::{ResponseTime, Throughput, WaitingTime};
 use super::{accuracy::Errors, case::JobResult, cells::CellWriter};
 use crate::{experiment::Experiment, plan::PlannedCase};
 
+/// The last columns. None of their cells holds a comma.
+pub const NOT_IN_FORMAT_1: [&str; 4] = ["solved_by", "exact", "seed", "build"];
+
 pub struct RowsWriter<W: Write> {
     cells: CellWriter<W>,
 }
@@ -28,7 +31,8 @@ impl<W: Write> RowsWriter<W> {
             ])
             .chain(["throughput", "response_time", "waiting_time"])
             .chain(Errors::NAMES)
-            .chain(["speedup", "worker", "host", "seed", "build"]);
+            .chain(["speedup", "worker", "host"])
+            .chain(NOT_IN_FORMAT_1);
         Ok(Self { cells: CellWriter::new(output, columns)? })
     }
 
@@ -71,6 +75,9 @@ impl<W: Write> RowsWriter<W> {
         cells.number(job.speedup)?;
         cells.text(&job.origin.worker)?;
         cells.text(&job.origin.host)?;
+        cells.text(solution.map_or("", |solution| &solution.solved_by))?;
+        cells
+            .text(solution.map_or("", |solution| if solution.exact { "true" } else { "false" }))?;
         cells.count(Some(case.seed(job.repeat)))?;
         cells.text(&job.origin.solver_build)?;
         cells.end_row()

@@ -48,7 +48,7 @@ fn finished(worker: &str, build: &str) -> TempDir {
 /// The `worker` column of `results.csv`.
 fn workers(path: &Path) -> String {
     let text = fs::read_to_string(path.join("results.csv")).unwrap();
-    text.lines().skip(1).map(|line| line.rsplit(',').nth(3).unwrap()).collect()
+    text.lines().skip(1).map(|line| line.rsplit(',').nth(5).unwrap()).collect()
 }
 
 #[test]

@@ -30,6 +30,7 @@ impl From<Solution> for v1::Solution {
             iterations: solution.iterations,
             exact: solution.exact,
             note: solution.note,
+            solved_by: solution.solved_by.into(),
         }
     }
 }
@@ -48,6 +49,7 @@ impl TryFrom<v1::Solution> for Solution {
         solution.iterations = wire.iterations;
         solution.exact = wire.exact;
         solution.note = wire.note;
+        solution.solved_by = wire.solved_by.into();
         Ok(solution)
     }
 }
@@ -102,6 +104,7 @@ mod tests {
         let mut solution = Solution::new(vec![0.1], vec![0.2]);
         (solution.waiting, solution.utilization) = (vec![0.3], vec![0.4]);
         (solution.iterations, solution.exact, solution.note) = (Some(0), true, "note".into());
+        solution.solved_by = "gmom".into();
         for (kind, wire) in KINDS {
             assert_eq!(wire.as_str_name(), format!("MEASURE_KIND_{}", kind.name().to_uppercase()));
             solution.extra.push(Measure::new(kind, Some(0), None, -0.5));

@@ -1,5 +1,7 @@
 //! What a solver returns.
 
+use std::borrow::Cow;
+
 use crate::Measure;
 
 /// The few numbers from which every measure of a model follows.
@@ -21,6 +23,8 @@ pub struct Solution {
     pub iterations: Option<u64>,
     /// Whether the method is exact on this model, up to rounding.
     pub exact: bool,
+    /// The solver that really answered, which may be one that the solver asked has turned to.
+    pub solved_by: Cow<'static, str>,
     /// Anything that the user should know about how the answer was reached.
     pub note: String,
 }

@@ -1,54 +1,44 @@
 //! Queueing-network solvers and the table that lists them.
 //!
-//! A solver is a function from a model and options to a solution. Adding one takes a module that
-//! defines a [`Solver`] and a line in [`SOLVERS`]; nothing outside this crate changes.
+//! A [`Solver`] declares what it accepts, what a model would cost and what it can do. Adding one takes a
+//! module that defines it and a line in [`SOLVERS`]; nothing outside this crate changes.
+//!
+//! The modules stand in layers, and none imports one of a later layer:
+//!
+//! 1. `contract`: what a solver is.
+//! 2. `reduce`: a model as a simpler one, and its answer back.
+//! 3. The families of algorithms: `mean_value`, `normalising`, `moments`, `multiserver`, `layered`, `sim`.
+//! 4. `variance`, `auto`, `table` and `spec`, which choose among them and run them.
 
-#[cfg(test)]
-mod agreement;
-mod amva;
 mod auto;
-mod classic;
-mod closed;
-mod context;
-#[cfg(test)]
-mod definitions;
-mod demands;
-mod error;
-mod exact;
-mod gmom;
-mod iteration;
-#[cfg(test)]
-mod laws;
-mod layers;
-mod load_dependent;
-mod mom;
+mod contract;
+mod layered;
+mod mean_value;
+mod moments;
 mod multiserver;
-mod mva;
-mod open;
-mod options;
-#[cfg(test)]
-mod random_files;
-mod routed;
+mod normalising;
+mod reduce;
 mod sim;
 mod spec;
 mod table;
-#[cfg(test)]
-mod testing;
-#[cfg(test)]
-mod units;
 mod variance;
 
-pub use context::{Context, Limits};
-pub use error::{SolveError, Status};
-pub use exact::{
-    Fraction, best_kernel,
-    farm::{FarmStep, FarmYield},
+// The tests' helpers are shared with those in `tests`, and so know the crate by its name.
+#[cfg(test)]
+extern crate self as qnlab_solvers;
+#[cfg(test)]
+#[path = "../tests/support/mod.rs"]
+pub mod testing;
+
+pub use contract::{
+    Accuracy, COMMON_OPTIONS, Context, Cost, FarmStep, FarmYield, Fraction, Fractions, Limits,
+    OptionKind, OptionSpec, Per, SolveError, Solver, Status,
 };
+pub use moments::best_kernel;
 #[doc(hidden)]
-pub use gmom::{Operations, gmom_operations};
-pub use options::{OptionKind, OptionSpec};
+pub use moments::{Operations, gmom_operations};
 pub use spec::{SolverSpec, SpecError};
-pub use table::{COMMON_OPTIONS, SOLVERS, Solver};
+pub use table::SOLVERS;
 
 /// Identifies the source of the solvers and of the crates that they build on, so that the results of
 /// different builds are never mixed.

@@ -1,16 +1,18 @@
 //! A solver with its options, as in `mom:threads=1,kernel=scalar`.
 
-mod exactly;
+use std::{fmt, str::FromStr, time::Duration};
 
-use std::{fmt, str::FromStr};
-
-use qnlab_model::{MeasureKind, Model, Solution, nearest_name};
+use qnlab_model::{Model, Solution, nearest_name};
 
 use crate::{
-    COMMON_OPTIONS, Context, FarmStep, FarmYield, OptionKind, SOLVERS, SolveError, Solver, Status,
-    exact::{self, farm},
-    mom,
-    options::{Options, THREADS, same_name},
+    auto,
+    contract::{
+        Accuracy, COMMON_OPTIONS, Context, Cost, FarmStep, FarmYield, Fraction, Fractions, Limits,
+        OptionKind, Options, Request, SolveError, Solver, THREADS, VARIANCE, checked, same_name,
+    },
+    reduce::{self, Form},
+    table::SOLVERS,
+    variance,
 };
 
 /// A solver and checked options for it. It prints as text that parses back to the same.
@@ -35,8 +37,12 @@ pub enum SpecError {
     Repeated(&'static str),
     #[error("expected `option=value`, found `{0}`")]
     MissingValue(String),
-    #[error("`{0}` does not give exact fractions; `mom` and `gmom` do")]
+    #[error("`{}` does not give exact fractions; `{}` do", .0, with_fractions().join("` and `"))]
     NoFractions(&'static str),
+}
+
+fn with_fractions() -> Vec<&'static str> {
+    SOLVERS.iter().filter(|solver| solver.has_fractions()).map(|solver| solver.name).collect()
 }
 
 fn hint(typed: &str, names: &[&str]) -> String {
@@ -53,7 +59,7 @@ impl SolverSpec {
             [solver.name].iter().chain(solver.aliases).any(|known| same_name(known, name))
         };
         match SOLVERS.iter().find(|solver| called(solver)) {
-            Some(solver) => Ok(Self { solver, options: Options::default() }),
+            Some(&solver) => Ok(solver.into()),
             None => {
                 let names: Vec<_> = SOLVERS.iter().map(|solver| solver.name).collect();
                 Err(SpecError::UnknownSolver { name: name.into(), hint: hint(name, &names) })
@@ -103,23 +109,64 @@ impl SolverSpec {
         sorted.to_string()
     }
 
-    /// Solves a valid model. No answer holds a negative or non-finite measure.
-    pub fn solve(&self, model: &Model, context: &Context) -> Result<Solution, SolveError> {
-        self.solver.run(model, &self.options, context).and_then(checked)
+    /// Whether the two differ in nothing but their threads.
+    pub fn is_same_but_for_threads(&self, other: &Self) -> bool {
+        let rest = |spec: &Self| {
+            let mut spec = spec.clone();
+            spec.options.0.retain(|(option, _)| **option != THREADS);
+            spec.identity()
+        };
+        rest(self) == rest(other)
     }
 
     /// Whether the options ask for the solve to be shared among workers, through [`farm`](Self::farm).
     pub fn is_farmed(&self) -> bool {
-        // Rational arithmetic has no primes to share; `solve` refuses the pair.
-        self.options.flag(&farm::FARM) && !mom::is_rational(&self.options)
+        self.solver.farming.as_ref().is_some_and(|farming| (farming.is_asked_for)(&self.options))
     }
 
-    /// A variance takes several solves, and these modes make only one.
-    fn refuse_variance(&self, mode: &str) -> Result<(), SolveError> {
-        if self.options.flag(&crate::variance::VARIANCE) {
-            return Err(SolveError::unsupported(format!("`variance` does not go with {mode}")));
+    /// How soon the solver may stop by a clock of its own and answer with what it has, if it ever does.
+    pub fn earliest_deadline(&self, limits: Limits) -> Option<Duration> {
+        (self.solver.deadline)(&self.options, limits)
+    }
+
+    /// The spec to ask for fractions: this one, or `gmom` in place of `auto`.
+    pub fn for_fractions(&self) -> Result<Self, SpecError> {
+        let solver = match self.solver.accuracy {
+            Accuracy::Chosen => auto::for_fractions(),
+            _ => Some(self.solver).filter(|solver| solver.has_fractions()),
+        };
+        let solver = solver.ok_or(SpecError::NoFractions(self.solver.name))?;
+        Ok(Self { solver, options: self.options.clone() })
+    }
+
+    /// What the means of a valid model would cost, or why the solver refuses it. Nothing is solved, and
+    /// [`Cost::check`] says whether the cost fits any limits.
+    pub fn cost(&self, model: &Model, context: &Context) -> Result<Cost, SolveError> {
+        let form = Form::of(model, self.solver.scope)?;
+        Ok(reduce::prepare(self.solver, self.request(form.model(), context))?.cost)
+    }
+
+    /// Solves a valid model. No answer holds a negative or non-finite measure.
+    pub fn solve(&self, model: &Model, context: &Context) -> Result<Solution, SolveError> {
+        let form = Form::of(model, self.solver.scope)?;
+        let solve = |model: &Model| reduce::solve(self.solver, self.request(model, context));
+        let mut solution = solve(form.model())?;
+        if self.options.flag(&VARIANCE) && !self.solver.options.contains(&&VARIANCE) {
+            variance::add(&mut solution, form.model(), &solve, context)?;
         }
-        Ok(())
+        checked(form.lift(solution))
+    }
+
+    /// The reason why a model is `unsupported`, followed by the name of another solver that takes it, if
+    /// any does. Asking them takes time and memory, so [`solve`](Self::solve), which is measured, does not.
+    pub fn with_advice(&self, reason: &str, model: &Model, limits: Limits) -> String {
+        let mut common = self.options.clone();
+        common.0.retain(|(option, _)| COMMON_OPTIONS.contains(option));
+        let context = &Context { limits, ..Context::default() };
+        match auto::recommend(Request { model, options: &common, context }, self.solver) {
+            Some(other) => format!("{reason}; `{}` takes this model", other.name),
+            None => reason.into(),
+        }
     }
 
     /// Takes one step of a solve that is shared among workers.
@@ -131,29 +178,59 @@ impl SolverSpec {
     ) -> Result<FarmYield, SolveError> {
         self.refuse_variance("farming")?;
         let cannot = || SolveError::unsupported(format!("`{}` cannot be farmed", self.solver.name));
-        let method = exact::method_of(self.solver).ok_or_else(cannot)?;
-        match farm::step(method, step, model, &self.options, context)? {
-            FarmYield::Solved(solution) => checked(solution).map(FarmYield::Solved),
+        let farming = self.solver.farming.as_ref().ok_or_else(cannot)?;
+        match (farming.step)(step, self.request(model, context))? {
+            FarmYield::Solved(mut solution) => {
+                self.solver.sign(&mut solution);
+                checked(solution).map(FarmYield::Solved)
+            }
             unfinished => Ok(unfinished),
         }
     }
+
+    /// Solves a valid model for G and every measure as fractions. Unlike doubles, these cannot overflow.
+    /// See [`for_fractions`](Self::for_fractions) for the solvers that can.
+    pub fn solve_in_fractions(
+        &self,
+        model: &Model,
+        context: &Context,
+    ) -> Result<Fractions, SolveError> {
+        self.refuse_variance("exact fractions")?;
+        let cannot =
+            || SolveError::unsupported(SpecError::NoFractions(self.solver.name).to_string());
+        let mut answer = self.solver.fractions.ok_or_else(cannot)?(self.request(model, context))?;
+        if answer.solved_by.is_empty() {
+            answer.solved_by = self.solver.name.into();
+        }
+        Ok(answer)
+    }
+
+    /// The note and the values of [`solve_in_fractions`](Self::solve_in_fractions).
+    pub fn solve_exactly(
+        &self,
+        model: &Model,
+        context: &Context,
+    ) -> Result<(String, Vec<Fraction>), SolveError> {
+        self.solve_in_fractions(model, context).map(|answer| (answer.note, answer.values))
+    }
+
+    /// A variance takes several solves, and these modes make only one.
+    fn refuse_variance(&self, mode: &str) -> Result<(), SolveError> {
+        if self.options.flag(&VARIANCE) {
+            return Err(SolveError::unsupported(format!("`variance` does not go with {mode}")));
+        }
+        Ok(())
+    }
+
+    fn request<'a>(&'a self, model: &'a Model, context: &'a Context) -> Request<'a> {
+        Request { model, options: &self.options, context }
+    }
 }
 
-fn checked(solution: Solution) -> Result<Solution, SolveError> {
-    let lists =
-        [&solution.throughput, &solution.queue_length, &solution.waiting, &solution.utilization];
-    let sane = |value: &f64| value.is_finite() && *value >= 0.0;
-    let extras_sane = solution.extra.iter().all(|measure| match measure.kind {
-        MeasureKind::LogG => measure.value.is_finite(),
-        _ => sane(&measure.value),
-    });
-    if extras_sane && lists.into_iter().flatten().all(sane) {
-        Ok(solution)
-    } else {
-        Err(SolveError::new(
-            Status::Unstable,
-            "the arithmetic gave a negative or non-finite measure",
-        ))
+/// With its default options.
+impl From<&'static Solver> for SolverSpec {
+    fn from(solver: &'static Solver) -> Self {
+        Self { solver, options: Options::default() }
     }
 }
 
@@ -185,7 +262,10 @@ impl fmt::Display for SolverSpec {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::{network, try_solve};
+    use crate::{
+        Status,
+        testing::{network, try_solve},
+    };
 
     fn spec(text: &str) -> SolverSpec {
         text.parse().unwrap()

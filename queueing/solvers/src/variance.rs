@@ -19,15 +19,9 @@
 use qnlab_model::{Decimal, Load, Measure, MeasureKind, Model, Network, Solution};
 
 use crate::{
-    Context, OptionKind, OptionSpec, SolveError, Status, classic, closed,
-    options::{Options, Value},
-};
-
-pub(crate) static VARIANCE: OptionSpec = OptionSpec {
-    name: "variance",
-    kind: OptionKind::Flag,
-    default: Some("false"),
-    help: "also give the variance of each station's queue length",
+    contract::{Context, Options, Request, SolveError, Status, VARIANCE, Value},
+    normalising,
+    reduce::{self, closed},
 };
 
 /// The relative error assumed of an exact solver's means, and the most allowed in its variances.
@@ -59,8 +53,9 @@ pub(crate) fn add(
             Some(variance) => Some(variance),
             None if solution.exact => {
                 let options = Options(vec![(&VARIANCE, Value::Flag(true))]);
+                let request = Request { model, options: &options, context };
                 let other = by_convolution
-                    .get_or_insert_with(|| (classic::CONVOLUTION.solve)(model, &options, context));
+                    .get_or_insert_with(|| reduce::solve(&normalising::CONVOLUTION, request));
                 other.as_ref().ok().and_then(|other| {
                     other.measure(model, MeasureKind::QueueLengthVariance, Some(k), None)
                 })

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use qnlab_coordinator::MeasuresWriter;
-use qnlab_solvers::Status;
+use qnlab_solvers::{Fractions, Status};
 
 use super::{Answer, Outcome, Printer};
 use crate::error::tell;
@@ -20,7 +20,7 @@ impl<W: Write> Printer for MeasuresWriter<W> {
         }
         match &outcome.result {
             Ok(Answer::Doubles(solution)) => self.write(&case, solver, model, solution)?,
-            Ok(Answer::Fractions { fractions, .. }) => {
+            Ok(Answer::Fractions(Fractions { values: fractions, .. })) => {
                 self.write_fractions(&case, solver, model, fractions)?
             }
             Err(_) => {}

@@ -5,6 +5,7 @@ use std::{
     io::{self, Write},
 };
 
+use qnlab_solvers::Fractions;
 use serde::Serialize;
 
 use super::{Answer, CaseName, Outcome, Printer};
@@ -22,6 +23,7 @@ struct Record<'a> {
     status: &'static str,
     /// The solver's note, or why it has no answer.
     message: Option<&'a str>,
+    solved_by: Option<&'a str>,
     exact: Option<bool>,
     iterations: Option<u64>,
     wall_s: f64,
@@ -66,7 +68,7 @@ impl<'a> Record<'a> {
                     )
                 })
                 .collect(),
-            Some(Answer::Fractions { fractions, .. }) => (fractions.iter())
+            Some(Answer::Fractions(Fractions { values: fractions, .. })) => (fractions.iter())
                 .map(|it| {
                     record(it.measure.into(), it.station, it.class, it.value.as_str().into(), None)
                 })
@@ -80,6 +82,7 @@ impl<'a> Record<'a> {
             solver: &outcome.solver,
             status: outcome.status.name(),
             message: Some(message).filter(|message| !message.is_empty()),
+            solved_by: answer.map(Answer::solved_by),
             exact: answer.map(Answer::is_exact),
             iterations: answer.and_then(Answer::iterations),
             wall_s: outcome.time.as_secs_f64(),

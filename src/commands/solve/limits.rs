@@ -43,7 +43,7 @@ fn size(text: &str) -> Result<u64, &'static str> {
 }
 
 /// The least of the available memory and the limits of this process's control groups, as Linux gives them.
-fn machine_memory() -> Option<u64> {
+pub fn machine_memory() -> Option<u64> {
     let available = available_memory(&fs::read_to_string("/proc/meminfo").unwrap_or_default());
     available.into_iter().chain(qnlab_worker::control_group_limit()).min()
 }

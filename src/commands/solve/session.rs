@@ -76,7 +76,7 @@ impl Session {
 
 fn warn_of_difference(row: &Recorded, outcome: &Outcome) {
     let solution = match &outcome.result {
-        Ok(Answer::Fractions { .. }) => return,
+        Ok(Answer::Fractions(_)) => return,
         Ok(Answer::Doubles(solution)) => Some(solution),
         Err(_) => None,
     };

@@ -7,7 +7,7 @@ use std::{
 
 use comfy_table::{CellAlignment, Table, presets};
 use qnlab_model::{Measure, MeasureKind, Model};
-use qnlab_solvers::Fraction;
+use qnlab_solvers::{Fraction, Fractions};
 
 use super::{Answer, Outcome, Printer};
 
@@ -29,7 +29,7 @@ impl<W: Write> Printer for TablePrinter<W> {
         writeln!(self.output, "{}", heading(outcome, answer))?;
         let solution = match answer {
             Answer::Doubles(solution) => solution,
-            Answer::Fractions { fractions, .. } => {
+            Answer::Fractions(Fractions { values: fractions, .. }) => {
                 return list(&mut self.output, outcome.model, fractions);
             }
         };

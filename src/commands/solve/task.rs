@@ -11,7 +11,7 @@ use std::{
 };
 
 use qnlab_model::Model;
-use qnlab_solvers::{Context, Limits, SolveError, SolverSpec};
+use qnlab_solvers::{Context, Limits, SolveError, SolverSpec, Status};
 
 use super::Answer;
 
@@ -50,14 +50,17 @@ impl Task {
                 }
             });
             let start = Instant::now();
-            (self.answer(&context), start.elapsed())
+            let (mut result, time) = (self.answer(&context), start.elapsed());
+            if let Err(SolveError { status: Status::Unsupported, message, .. }) = &mut result {
+                *message = self.spec.with_advice(message, &self.model, self.limits);
+            }
+            (result, time)
         })
     }
 
     fn answer(&self, context: &Context) -> Result<Answer, SolveError> {
         if self.exact {
-            let (note, fractions) = self.spec.solve_exactly(&self.model, context)?;
-            Ok(Answer::Fractions { note, fractions })
+            self.spec.solve_in_fractions(&self.model, context).map(Answer::Fractions)
         } else {
             self.spec.solve(&self.model, context).map(Answer::Doubles)
         }

@@ -9,7 +9,7 @@ use std::{
 use prost::Message;
 use qnlab_model::{Model, Solution};
 use qnlab_proto::v1;
-use qnlab_solvers::{Fraction, SolveError, Status};
+use qnlab_solvers::{Fraction, Fractions, SolveError, Status};
 
 use super::{
     Answer,
@@ -44,6 +44,9 @@ pub struct Reply {
     outcome: Option<v1::Outcome>,
     #[prost(message, repeated, tag = "4")]
     fractions: Vec<WireFraction>,
+    /// Of the fractions.
+    #[prost(string, tag = "5")]
+    solved_by: String,
 }
 
 #[derive(Message)]
@@ -105,11 +108,12 @@ impl TryFrom<Request> for Task {
 
 impl From<Ending> for Reply {
     fn from((result, elapsed): Ending) -> Self {
+        let solved_by = result.as_ref().map_or("", Answer::solved_by).into();
         let (status, message, solution, fractions) = match result {
             Ok(Answer::Doubles(solution)) => {
                 (Status::Ok, String::new(), Some(solution), Vec::new())
             }
-            Ok(Answer::Fractions { note, fractions }) => (Status::Ok, note, None, fractions),
+            Ok(Answer::Fractions(answer)) => (Status::Ok, answer.note, None, answer.values),
             Err(error) => (error.status, error.message, error.estimates.map(|it| *it), Vec::new()),
         };
         let (status, solution) = (v1::Status::from(status).into(), solution.map(Into::into));
@@ -122,6 +126,7 @@ impl From<Ending> for Reply {
         Self {
             outcome: Some(v1::Outcome { status, message, solution, ..Default::default() }),
             fractions: fractions.collect(),
+            solved_by,
             ..Self::progress(elapsed, None)
         }
     }
@@ -148,9 +153,11 @@ impl Reply {
         });
         Ok(Some(match (status, solution.map_err(io::Error::other)?) {
             (Status::Ok, Some(solution)) => Ok(Answer::Doubles(solution)),
-            (Status::Ok, None) => {
-                Ok(Answer::Fractions { note: outcome.message, fractions: fractions.collect() })
-            }
+            (Status::Ok, None) => Ok(Answer::Fractions(Fractions::new(
+                fractions.collect(),
+                self.solved_by,
+                outcome.message,
+            ))),
             (_, estimates) => {
                 let mut error = SolveError::new(status, outcome.message);
                 error.estimates = estimates.map(Box::new);

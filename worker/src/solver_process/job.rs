@@ -18,8 +18,24 @@ use super::{clock::Stopwatch, desk, heap, pause};
 /// Leaves room in a report for the outcomes that share it.
 const MAX_SOLUTION_BYTES: usize = MAX_MESSAGE_BYTES / 4 * 3;
 
+pub(super) fn solve(
+    job: &v1::Job,
+    solver: &SolverSpec,
+    model: &Model,
+    limits: Limits,
+    min_time: Duration,
+) -> v1::Outcome {
+    let deadline = solver.earliest_deadline(limits);
+    let mut outcome =
+        run(job, limits, min_time, deadline, |context| work(job, solver, model, context));
+    if outcome.status() == v1::Status::Unsupported {
+        outcome.message = solver.with_advice(&outcome.message, model, limits);
+    }
+    outcome
+}
+
 /// Does what the job asks: a whole solve, or one step of a farmed one.
-pub(super) fn work(
+fn work(
     job: &v1::Job,
     solver: &SolverSpec,
     model: &Model,
@@ -44,7 +60,7 @@ struct Timed {
 /// Measures `solve` alone, under the limits. If it answers within `min_time`, that was a warm-up: the
 /// answer and the memory are its own, and the times are the means of more solves. From `deadline` on,
 /// the solver may stop by a clock of its own.
-pub(super) fn run(
+fn run(
     job: &v1::Job,
     limits: Limits,
     min_time: Duration,

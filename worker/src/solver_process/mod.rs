@@ -114,10 +114,7 @@ fn run_jobs(batch: v1::Batch, start: u32) -> bool {
             }
             let outcome = match (&limits, &model, solvers.get(job.solver as usize)) {
                 (Ok(limits), Ok(model), Some(Ok(solver))) => {
-                    let deadline = pause::earliest_deadline(solver, *limits);
-                    job::run(job, *limits, min_time, deadline, |context| {
-                        job::work(job, solver, model, context)
-                    })
+                    job::solve(job, solver, model, *limits, min_time)
                 }
                 (Err(error), ..) | (_, Err(error), _) => job::failed(job, error.to_string()),
                 (.., Some(Err(error))) => job::failed(job, error.to_string()),

@@ -6,8 +6,6 @@
 
 use std::time::{Duration, Instant};
 
-use qnlab_solvers::{Limits, SolverSpec};
-
 use super::clock;
 
 /// A shorter wait may be only for a turn on a busy processor, or for the next period of a CPU quota.
@@ -42,34 +40,4 @@ impl Sighting {
 /// of work are not thrown away for a second's pause.
 pub(super) fn spoils(paused: Duration, wall: Duration) -> bool {
     paused > wall / 100
-}
-
-/// The soonest that a solver may stop because of its own clock, which counts pauses. Only a simulation
-/// has one, and `auto` gives its simulation about half of the time limit.
-pub(super) fn earliest_deadline(solver: &SolverSpec, limits: Limits) -> Option<Duration> {
-    match solver.solver().name {
-        "sim" if solver.identity().contains("max_time=") => Some(Duration::ZERO),
-        "sim" | "auto" => limits.time.map(|limit| limit / 4),
-        _ => None,
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_a_solver_that_may_simulate_against_a_clock_has_a_deadline() {
-        let hour = Some(Duration::from_secs(3600));
-        for (solver, limit, has_one) in [
-            ("sim", hour, true),
-            ("auto", hour, true),
-            ("sim:max_time=1s", None, true),
-            ("sim", None, false),
-            ("schweitzer", hour, false),
-        ] {
-            let deadline = earliest_deadline(&solver.parse().unwrap(), Limits::new(limit, None));
-            assert_eq!(deadline.is_some(), has_one, "{solver}");
-        }
-    }
 }

@@ -2,13 +2,19 @@
 //!
 //! What can be afforded is counted in samples, so that the speed of the machine does not decide the answer.
 
+use std::time::{Duration, Instant};
+
 use qnlab_model::{MeasureKind, Model, Network, Solution, layered::LayeredNetwork};
 
-use super::{Choice, SIMULATED, Trust};
-use crate::{Context, Limits, SolveError, Solver, SolverSpec, Status, variance::VARIANCE};
+use super::{ranking::Ranking, trust::Trust};
+use crate::{
+    contract::{Context, Limits, Request, SolveError, Solver, Status, VARIANCE, checked},
+    reduce,
+    sim::{self, SIM},
+};
 
-/// A little less than a current server core simulates.
-const SAMPLES_PER_SECOND: f64 = 4e6;
+/// How the note of a simulation begins.
+pub(super) const SIMULATED: &str = "used sim, which is approximate";
 
 /// The usual precision, one that is still far better than a rough approximation, and the least of any use.
 const FINE: f64 = 0.01;
@@ -22,17 +28,32 @@ const CYCLES_OF_A_JOB: f64 = 25.0;
 /// Keeping and judging the measures of one class at one station costs about as much as this many samples.
 const SAMPLES_FOR_A_STOP: f64 = 6000.0;
 
-impl Choice<'_> {
+pub(super) struct Simulation<'a> {
+    request: Request<'a>,
+    ranking: &'a Ranking<'a>,
+    start: Instant,
+    /// The most that one run may take.
+    samples: f64,
+}
+
+impl<'a> Simulation<'a> {
+    pub fn new(request: Request<'a>, patience: Duration, ranking: &'a Ranking) -> Self {
+        let samples = patience.as_secs_f64() * sim::SAMPLES_PER_SECOND;
+        Self { request, ranking, start: Instant::now(), samples }
+    }
+
     /// None if the model is too large to simulate, given any `rough` solution from `solver`. An error if
     /// the simulation finds no steady state.
-    pub(super) fn simulate_in_place_of(
+    pub fn in_place_of(
         &self,
         solver: &Solver,
         rough: Option<&Solution>,
         trust: Trust,
     ) -> Result<Option<Solution>, SolveError> {
-        let samples = self.patience.as_secs_f64() * SAMPLES_PER_SECOND;
-        if rough.is_some_and(|rough| Effort::of(self.model, rough).least_samples() > samples) {
+        let samples = self.samples;
+        if rough
+            .is_some_and(|rough| Effort::of(self.ranking.model(), rough).least_samples() > samples)
+        {
             return Ok(None);
         }
         // Samples grow as the square of the precision, so a short run shows whether the fine one can end.
@@ -49,7 +70,7 @@ impl Choice<'_> {
         if precision != FINE {
             parts.push(format!("precision={precision}, since {FINE} would take too long"));
         }
-        if self.options.flag(&VARIANCE) {
+        if self.request.options.flag(&VARIANCE) {
             parts.push("the variances are beyond this solver".into());
         }
         parts.push(solution.note);
@@ -58,14 +79,16 @@ impl Choice<'_> {
     }
 
     fn run(&self, precision: f64, samples: f64) -> Result<Option<(f64, Solution)>, SolveError> {
-        let spec = format!("sim:precision={precision},max_samples={}", samples.min(1e15).ceil());
-        // With no patience there are no samples, which the option refuses.
-        let Ok(spec) = spec.parse::<SolverSpec>() else { return Ok(None) };
+        if samples <= 0.0 {
+            return Ok(None);
+        }
+        let options = &sim::options(precision, samples.min(1e15).ceil() as u64);
         // The answer in hand must outlive a run that fails.
-        let time =
-            self.context.limits.time.map(|limit| limit.saturating_sub(self.start.elapsed()) / 2);
-        let context = Context { limits: Limits::new(time, self.budget.memory), ..*self.context };
-        match spec.solve(self.asked, &context) {
+        let Request { model, context, .. } = self.request;
+        let time = context.limits.time.map(|limit| limit.saturating_sub(self.start.elapsed()) / 2);
+        let context =
+            &Context { limits: Limits::new(time, self.ranking.budget.memory), ..*context };
+        match reduce::solve(&SIM, Request { model, options, context }).and_then(checked) {
             Err(error) if error.status == Status::Unstable => {
                 Err(SolveError { message: format!("{SIMULATED}; {}", error.message), ..error })
             }

@@ -3,14 +3,17 @@ use std::collections::BTreeSet;
 use qnlab_model::{
     Class, Discipline,
     MeasureKind::{ResponseTime, WaitingTime},
-    ModelFile, Network, Servers,
+    Model, ModelFile, Network, Servers, Solution,
 };
 
 use super::*;
 use crate::{
     SolverSpec,
-    random_files::{Unit, parsed, random_file},
-    testing::*,
+    contract::{Context, Options, Status},
+    testing::{
+        random_files::{Unit, parsed, random_file},
+        *,
+    },
 };
 
 fn fcfs(mut network: Network) -> Network {
@@ -43,6 +46,7 @@ fn picks_by_model_and_size_and_says_which() {
         let solution = crate::testing::solve("auto", &network);
         assert!(solution.note.starts_with(note), "{}", solution.note);
         assert_eq!(solution.exact, note.contains("is exact"));
+        assert!(note.starts_with(&format!("used {},", solution.solved_by)));
     }
 }
 
@@ -102,7 +106,8 @@ fn layered(tasks: &str, entries: &str) -> Model {
 
 /// With the samples of this many seconds, however long they take.
 fn with_patience(seconds: f64, model: &Model) -> Result<Solution, SolveError> {
-    choose(model, &Options::default(), &Context::default(), Duration::from_secs_f64(seconds))
+    let request = Request { model, options: &Options::default(), context: &Context::default() };
+    (prepare(request, Duration::from_secs_f64(seconds))?.solve)()
 }
 
 /// One customer makes a hundred short calls to the thread at which three others make long ones.
@@ -149,7 +154,7 @@ fn layers_answers_where_it_is_close_or_else_with_a_warning() {
     }
     let rough = try_solve_model("layers", &unequal).unwrap();
     let error = rough.measure(&unequal, ResponseTime, Some(0), None).unwrap() / 7.66 - 1.0;
-    assert!(error <= Trust::of(&layers::LAYERS, &unequal).worst());
+    assert!(error <= trust::approximations(&unequal).next().unwrap().1.worst());
 }
 
 #[test]
@@ -165,20 +170,21 @@ fn simulation_decides_whether_messages_overload_a_task() {
 }
 
 #[test]
-fn the_solver_in_its_note_gives_the_same_answer_when_named() {
+fn the_solver_that_it_credits_gives_the_same_answer_when_named() {
     let infinite = "class = [{ name = 'a', arrival_rate = 2 }]
         station = [{ name = 's', service = 3, servers = 'infinite' }]";
     let models = (0..120).map(|seed| random_file(seed, Unit::ONE)).chain([infinite.into()]);
     let mut names = BTreeSet::new();
-    for (text, time) in models.flat_map(|text| [(text.clone(), PATIENCE), (text, Duration::ZERO)]) {
+    let ample = patience(Limits::default());
+    for (text, time) in models.flat_map(|text| [(text.clone(), ample), (text, Duration::ZERO)]) {
         let model = parsed(&text);
         // Given time and no exact solver it would simulate, at length, and leave nothing to compare.
         let is_exact = |name| try_solve_model(name, &model).is_ok();
-        if time == PATIENCE && !["convolution", "ctmc"].into_iter().any(is_exact) {
+        if time == ample && !["convolution", "ctmc"].into_iter().any(is_exact) {
             continue;
         }
         let Ok(chosen) = within(time, &model) else { continue };
-        let name = chosen.note.strip_prefix("used ").unwrap().split(',').next().unwrap();
+        let name = &*chosen.solved_by;
         names.insert(name.to_owned());
         // `sim` takes any model, and with no time for exact MVA `seidmann` answers otherwise.
         if name != "sim" {
@@ -199,7 +205,7 @@ fn a_tight_limit_turns_it_to_an_approximation() {
         limits: Limits::new(Some(Duration::from_millis(10)), None),
         ..Context::default()
     };
-    let solution = super::solve(&stress_case().into(), &Options::default(), &context).unwrap();
+    let solution = SolverSpec::from(&AUTO).solve(&stress_case().into(), &context).unwrap();
     assert!(!solution.exact);
     assert_close(solution.queue_length[0], 9982.2313, 1e-7);
 }

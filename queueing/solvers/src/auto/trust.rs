@@ -6,9 +6,15 @@
 
 use std::fmt;
 
-use qnlab_model::Model;
+use qnlab_model::{Model, Network, Station};
 
-use crate::{Solver, amva, closed, layers, load_dependent, multiserver};
+use crate::{
+    contract::Solver,
+    layered,
+    mean_value::{approximate, load_dependent},
+    multiserver,
+    reduce::closed,
+};
 
 /// An approximation is close if no error has been seen beyond this, in percent.
 const CLOSE: u32 = 10;
@@ -22,36 +28,53 @@ pub(super) struct Trust {
     warning: &'static str,
 }
 
-impl Trust {
-    pub fn of(solver: &Solver, model: &Model) -> Self {
-        let Some(network) = model.as_network() else { return Self::of_layers(model) };
-        let is = |other: &Solver| solver.name == other.name;
-        let queues = || network.stations.iter().filter(|station| !station.is_delay());
-        let waits = "a wait can be several times too high";
-        let (median, worst, warning) = if is(&amva::LINEARIZER_DM) {
-            (1, 6, "throughputs are closer")
-        } else if is(&amva::SCHWEITZER) {
-            (11, 25, "throughputs are closer")
-        } else if is(&load_dependent::SEIDMANN) {
-            (17, 43, waits)
-        } else if !is(&multiserver::AB) {
-            (22, 64, waits)
-        } else if !queues().all(|queue| closed::serves_classes_alike(network, queue)) {
-            (7, 330, "with very unequal service times it can be 10 times too low")
-        } else if queues().any(|queue| queue.has_second_phase()) {
-            (11, 70, "with few jobs its waits are too low")
-        } else {
-            (4, 48, "it gives all classes one wait")
-        };
-        Self { median, worst, warning }
-    }
+type Record = (&'static Solver, fn(&Model) -> Trust);
 
-    fn of_layers(model: &Model) -> Self {
-        let (median, worst, warning) = if model.as_layered().is_some_and(layers::is_close_on) {
-            (1, 8, "with no queue or one simple one, it is nearly always exact")
-        } else {
-            (15, 1900, "very unequal services in one queue spoil its throughputs too")
-        };
+/// Most accurate first, among those that accept the same models.
+static OF_NETWORKS: &[Record] = &[
+    (&approximate::LINEARIZER_DM, |_| Trust::new(1, 6, CLOSER)),
+    (&approximate::SCHWEITZER, |_| Trust::new(11, 25, CLOSER)),
+    (&multiserver::AB, of_ab),
+    (&load_dependent::SEIDMANN, |_| Trust::new(17, 43, WAITS)),
+    (&load_dependent::SMVA, |_| Trust::new(22, 64, WAITS)),
+    (&load_dependent::A_SMVA, |_| Trust::new(22, 64, WAITS)),
+];
+static OF_LAYERED_NETWORKS: &[Record] = &[(&layered::LAYERS, of_layers)];
+
+const CLOSER: &str = "throughputs are closer";
+const WAITS: &str = "a wait can be several times too high";
+
+/// The approximations to try, each with its errors on models like this one.
+pub(super) fn approximations(model: &Model) -> impl Iterator<Item = (&'static Solver, Trust)> {
+    let records = if model.as_layered().is_some() { OF_LAYERED_NETWORKS } else { OF_NETWORKS };
+    records.iter().map(|(solver, trust)| (*solver, trust(model)))
+}
+
+fn of_ab(model: &Model) -> Trust {
+    let any_queue = |test: fn(&Network, &Station) -> bool| {
+        model.as_network().is_some_and(|network| {
+            network.stations.iter().any(|at| !at.is_delay() && test(network, at))
+        })
+    };
+    if any_queue(|network, queue| !closed::serves_classes_alike(network, queue)) {
+        Trust::new(7, 330, "with very unequal service times it can be 10 times too low")
+    } else if any_queue(|_, queue| queue.has_second_phase()) {
+        Trust::new(11, 70, "with few jobs its waits are too low")
+    } else {
+        Trust::new(4, 48, "it gives all classes one wait")
+    }
+}
+
+fn of_layers(model: &Model) -> Trust {
+    if model.as_layered().is_some_and(layered::is_close_on) {
+        Trust::new(1, 8, "with no queue or one simple one, it is nearly always exact")
+    } else {
+        Trust::new(15, 1900, "very unequal services in one queue spoil its throughputs too")
+    }
+}
+
+impl Trust {
+    fn new(median: u32, worst: u32, warning: &'static str) -> Self {
         Self { median, worst, warning }
     }
 
@@ -85,7 +108,11 @@ mod tests {
     use rand_chacha::ChaCha8Rng;
 
     use super::*;
-    use crate::{Context, Limits, SolverSpec, testing::*};
+    use crate::{
+        SolverSpec,
+        contract::{Context, Limits},
+        testing::*,
+    };
 
     const MODELS: u64 = 200;
 
@@ -198,7 +225,7 @@ mod tests {
             let (median, worst) = (errors[errors.len() / 2], errors[errors.len() - 1]);
             println!("{solver} on {name}: median {median:.1}%, worst {worst:.1}%");
             let model = networks[0].clone().into();
-            let stated = Trust::of(SolverSpec::named(solver).unwrap().solver(), &model);
+            let (_, stated) = approximations(&model).find(|(it, _)| it.name == solver).unwrap();
             assert!(median <= stated.median.into() && worst <= stated.worst.into());
             assert_eq!(stated.is_close(), worst <= CLOSE.into());
         }

@@ -66,14 +66,12 @@ pub struct SolveError {
     pub message: String,
     /// What a simulation had estimated when a limit stopped it.
     pub estimates: Option<Box<Solution>>,
-    /// How long the solver expected to take, if that is why it refused.
-    pub(crate) estimated_seconds: Option<f64>,
 }
 
 impl SolveError {
     /// An ending of this kind, for this reason.
     pub fn new(status: Status, message: impl Into<String>) -> Self {
-        Self { status, message: message.into(), estimates: None, estimated_seconds: None }
+        Self { status, message: message.into(), estimates: None }
     }
 
     pub(crate) fn unsupported(reason: impl Into<String>) -> Self {

@@ -1,6 +1,6 @@
 //! The options by which iterative solvers are told when to stop, and how they tell their progress.
 
-use crate::{Context, OptionKind, OptionSpec, SolveError, Status, options::Options};
+use super::{Context, OptionKind, OptionSpec, Options, SolveError, Status};
 
 /// A relative change this small may be rounding alone, so no tolerance is tighter.
 pub(crate) const ROUNDING: f64 = 16.0 * f64::EPSILON;

@@ -5,7 +5,7 @@ use qnlab_model::{
     Model, nearest_name,
 };
 
-use crate::{SolveError, options::same_name};
+use super::{SolveError, same_name};
 
 pub(crate) const KINDS: [MeasureKind; 8] = [
     Throughput,
@@ -41,7 +41,8 @@ pub(crate) fn canonical(text: &str) -> Option<String> {
     Some(terms.collect::<Vec<_>>().join("+"))
 }
 
-pub(super) fn resolve(
+/// Each measure with its station's index.
+pub(crate) fn resolve(
     text: &str,
     model: &Model,
 ) -> Result<Vec<(MeasureKind, Option<usize>)>, SolveError> {

@@ -2,7 +2,7 @@
 
 use std::{fmt, time::Duration};
 
-use crate::sim::deciding;
+use super::{measure_list, same_name};
 
 /// One option that a solver takes.
 #[derive(Debug, PartialEq)]
@@ -51,6 +51,16 @@ pub(crate) static THREADS: OptionSpec = OptionSpec {
     help: "threads to use; 1 in an experiment and every core in `solve` unless set",
 };
 
+pub(crate) static VARIANCE: OptionSpec = OptionSpec {
+    name: "variance",
+    kind: OptionKind::Flag,
+    default: Some("false"),
+    help: "also give the variance of each station's queue length",
+};
+
+/// The options that every solver takes besides its own.
+pub static COMMON_OPTIONS: &[&OptionSpec] = &[&VARIANCE];
+
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Value {
     Flag(bool),
@@ -80,15 +90,9 @@ impl OptionKind {
                 .filter(|time| !time.is_zero())
                 .map(Value::Duration),
             Self::Probability => text.parse().ok().filter(|&x| x > 0.0 && x < 1.0).map(Value::Real),
-            Self::Measures => deciding::canonical(text).map(Value::Text),
+            Self::Measures => measure_list::canonical(text).map(Value::Text),
         }
     }
-}
-
-/// Names match whatever their case, and whether words are joined by `-`, `_` or a space.
-pub(crate) fn same_name(a: &str, b: &str) -> bool {
-    let fold = |c: u8| if matches!(c, b'_' | b' ') { b'-' } else { c.to_ascii_lowercase() };
-    a.bytes().map(fold).eq(b.bytes().map(fold))
 }
 
 impl fmt::Display for OptionKind {
@@ -102,7 +106,7 @@ impl fmt::Display for OptionKind {
             Self::Duration => f.write_str("a time such as 20s"),
             Self::Probability => f.write_str("a number above 0 and below 1"),
             Self::Measures => {
-                let kinds = deciding::KINDS.map(|kind| kind.name()).join(", ");
+                let kinds = measure_list::KINDS.map(|kind| kind.name()).join(", ");
                 write!(f, "MEASURE or MEASURE@STATION, joined by +, from {kinds}")
             }
         }
@@ -186,7 +190,7 @@ mod tests {
 
     #[test]
     fn an_option_that_is_not_set_has_its_default() {
-        static LIMIT: OptionSpec = crate::iteration::max_iterations("7");
+        static LIMIT: OptionSpec = crate::contract::iteration::max_iterations("7");
         assert_eq!(Options::default().integer(&LIMIT), Some(7));
         assert_eq!(Options(vec![(&LIMIT, Value::Integer(3))]).integer(&LIMIT), Some(3));
         assert_eq!(Options::default().integer(&THREADS), None);

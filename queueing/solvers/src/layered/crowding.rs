@@ -89,3 +89,36 @@ fn at_station(
         }
     }
 }
+
+/// Completes the callers, with what follows from how they spend their time away.
+pub(super) fn follow_callers(
+    graph: &Graph,
+    station: usize,
+    streams: &mut [Stream],
+    crowding: &Crowding,
+    interlock: &mut Interlock,
+) {
+    // With several servers a caller need not wait for its own later phases, which compete like any others.
+    let overtakes = graph.stations[station].servers == 1.0;
+    let overrun = |stream: &Stream| if overtakes { stream.overrun() } else { 0.0 };
+    let sums = interlock.sum(streams.iter().map(|stream| {
+        let times = [1.0, overrun(stream), crowding.of_visit[stream.visit]];
+        (stream.visit, times.map(|time| stream.rate * time))
+    }));
+    for stream in streams {
+        let [_, overrunning, _] = sums.own(stream.visit);
+        stream.caller.overtaking = stream.of_previous(overrunning, overrun(stream));
+        let caller = &mut stream.caller;
+        caller.presence = (caller.presence - overrunning).clamp(0.0, 1.0);
+        // Each task that it holds is weighted by the requests that it hides.
+        let (mut weights, mut freedom) = (0.0, 0.0);
+        for holder in sums.holders(stream.visit) {
+            let [rate, _, here] = holder.amounts;
+            let threads = graph.stations[holder.task].servers;
+            let elsewhere = (crowding.of_task[holder.task] - here).max(0.0) / threads;
+            weights += holder.hides * rate;
+            freedom += holder.hides * rate / (1.0 + elsewhere);
+        }
+        caller.freedom = if weights > 0.0 { freedom / weights } else { 1.0 };
+    }
+}

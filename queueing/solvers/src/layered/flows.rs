@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::graph::{Graph, Kind, Visit, slices};
-use crate::SolveError;
+use crate::contract::SolveError;
 
 /// The times whose squares are well within the range of a double.
 const SQUARABLE: RangeInclusive<f64> = 1e-150..=1e150;

@@ -7,7 +7,7 @@ use qnlab_model::{
     layered::{LayeredNetwork, Phase},
 };
 
-use crate::{SolveError, Status};
+use crate::contract::{SolveError, Status};
 
 pub(super) struct Graph<'a> {
     pub network: &'a LayeredNetwork,

@@ -11,7 +11,7 @@
 //!
 //! `flows` takes the first two steps and `stations` the third. For it, `interlock` tells a request's own
 //! caller from its `rivals`, `bursts` and `crowding` say how callers come back, `arrival` says what the
-//! request finds, `turns` allows for one that is back at once, and `server` makes a wait of it.
+//! request finds, `quick_return` allows for one that is back at once, and `server` makes a wait of it.
 //!
 //! Cost: O(phases + calls) an iteration, and O(√N) more for each visit that meets N callers.
 //!
@@ -26,6 +26,7 @@ mod flows;
 mod graph;
 mod holders;
 mod interlock;
+mod quick_return;
 mod reliability;
 mod report;
 mod rivals;
@@ -34,26 +35,27 @@ mod stations;
 mod streams;
 #[cfg(test)]
 mod tests;
-mod turns;
 
-use qnlab_model::{Model, Solution};
+use qnlab_model::Solution;
 
 pub(crate) use self::reliability::{is_close_on, may_misjudge_overload};
 use self::{anderson::Anderson, flows::Flows, graph::Graph, stations::Stations};
 use crate::{
-    Context, OptionKind, OptionSpec, SolveError, Solver, Status,
-    iteration::{self, Gauge, Stopping},
+    contract::{
+        Cost, OptionKind, OptionSpec, Per, Prepared, Request, Scope, SolveError, Solver, Status,
+        iteration::{self, Gauge, Stopping},
+    },
     multiserver::Method,
-    options::Options,
 };
 
 pub(crate) static LAYERS: Solver = Solver {
     name: "layers",
-    aliases: &[],
     summary: "approximate mean value analysis of a layered network",
     accepts: "layered networks",
     options: &[&MULTISERVER, &TOLERANCE, &MAX_ITERATIONS],
-    solve,
+    scope: Scope::AsWritten,
+    prepare,
+    ..Solver::BASIC
 };
 
 static MULTISERVER: OptionSpec = OptionSpec {
@@ -66,9 +68,20 @@ static TOLERANCE: OptionSpec =
     iteration::tolerance("1e-8", "relative change in every wait plus service at which to stop");
 static MAX_ITERATIONS: OptionSpec = iteration::max_iterations("5000");
 
-fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution, SolveError> {
-    let network =
-        model.as_layered().ok_or_else(|| SolveError::unsupported("needs a layered network"))?;
+/// What one visit takes in one iteration.
+const SECONDS_PER_VISIT: f64 = 1e-6;
+const BYTES_PER_VISIT: f64 = 300.0;
+
+fn prepare(request: Request) -> Result<Prepared, SolveError> {
+    let refusal = || SolveError::unsupported("needs a layered network");
+    let graph = Graph::of(request.model.as_layered().ok_or_else(refusal)?)?;
+    let visits = graph.visits.len() as f64;
+    let cost = Cost::new(visits * SECONDS_PER_VISIT, visits * BYTES_PER_VISIT);
+    Ok(Prepared::new(cost.per(Per::Iteration), move || solve(&graph, request)))
+}
+
+fn solve(graph: &Graph, request: Request) -> Result<Solution, SolveError> {
+    let Request { options, context, .. } = request;
     let stopping = Stopping::new(options, &TOLERANCE, &MAX_ITERATIONS);
     let method = match options.choice(&MULTISERVER) {
         Some("ab") => Method::ArrivalBinomial,
@@ -76,15 +89,14 @@ fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution
         Some("rf") => Method::RoliaFranks,
         _ => Method::BirthDeath,
     };
-    let graph = Graph::of(network)?;
     let mut waits = vec![0.0; graph.visits.len()];
-    let mut flows = Flows::new(&graph)?;
-    flows.check_open_load(&graph)?;
+    let mut flows = Flows::new(graph)?;
+    flows.check_open_load(graph)?;
 
     // The iteration runs on ln(1 + wait / unit), in which steps are relative and waits stay positive.
-    let units = flows.units(&graph);
+    let units = flows.units(graph);
     let (mut point, mut image, mut implied) = (waits.clone(), waits.clone(), waits.clone());
-    let mut stations = Stations::new(&graph, method);
+    let mut stations = Stations::new(graph, method);
     let mut anderson = Anderson::default();
     let mut overloaded = None;
     let mut gauge = Gauge::new(context, stopping, 1000 * waits.len(), 1);
@@ -103,7 +115,7 @@ fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution
             if let Some(station) = overloaded {
                 return Err(graph.overload(station));
             }
-            let mut solution = report::solution(&graph, &flows, &waits)?;
+            let mut solution = report::solution(graph, &flows, &waits)?;
             solution.iterations = Some(iteration);
             return Ok(solution);
         }
@@ -111,7 +123,7 @@ fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution
         for ((wait, point), unit) in waits.iter_mut().zip(&point).zip(&units) {
             *wait = point.exp_m1() * unit;
         }
-        flows.update(&graph, &waits)?;
+        flows.update(graph, &waits)?;
     }
     let mut error = stopping.not_converged();
     if let Some(station) = overloaded {

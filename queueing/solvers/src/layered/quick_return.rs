@@ -14,7 +14,7 @@
 
 use super::arrival::{Arrival, Found};
 
-pub(super) struct Turns {
+pub(super) struct QuickReturn {
     usual: f64,
     first: f64,
     /// usual + residual, but no more comes in during it than the rivals' load allows.
@@ -24,7 +24,7 @@ pub(super) struct Turns {
     idle: f64,
 }
 
-impl Turns {
+impl QuickReturn {
     /// `prompt` is the share of the rivals' load that is prompt itself.
     pub fn new(arrival: &Arrival, found: &Found, prompt: f64) -> Self {
         let &Arrival { servers, load, waiting, residual, variability, presence, .. } = arrival;

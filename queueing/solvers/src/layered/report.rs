@@ -6,7 +6,7 @@ use super::{
     flows::Flows,
     graph::{Graph, Kind},
 };
-use crate::{SolveError, Status};
+use crate::contract::{SolveError, Status};
 
 /// Requests at a station: their rate, and the mean numbers of them in each state.
 #[derive(Clone, Copy, Default)]

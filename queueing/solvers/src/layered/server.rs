@@ -4,9 +4,9 @@ use super::{
     arrival::Arrival,
     graph::Station,
     interlock::Interlock,
+    quick_return::QuickReturn,
     rivals::{Mix, Rivals},
     streams::Stream,
-    turns::Turns,
 };
 use crate::multiserver::{Method, rising_root};
 
@@ -61,8 +61,8 @@ impl<'a> Server<'a> {
                 } else {
                     let size = rivals.mean_service();
                     let own = stream.previous_hold() / size;
-                    let turns = Turns::new(&arrival, &found, rivals.prompt / rivals.load);
-                    size * turns.wait(self.promptness(stream), own)
+                    let back = QuickReturn::new(&arrival, &found, rivals.prompt / rivals.load);
+                    size * back.wait(self.promptness(stream), own)
                 };
                 let seen = (rivals.work / all.work).min(1.0) / (1.0 + found.relief.max(0.0));
                 gain += stream.rate * stream.hold / all.load * seen / self.servers;

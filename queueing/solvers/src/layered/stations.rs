@@ -2,14 +2,14 @@
 
 use super::{
     bursts::bursts,
-    crowding::Crowding,
+    crowding::{Crowding, follow_callers},
     flows::Flows,
     graph::Graph,
     interlock::Interlock,
     server::Server,
-    streams::{Stream, follow_callers, gather},
+    streams::{Stream, gather},
 };
-use crate::{SolveError, multiserver::Method};
+use crate::{contract::SolveError, multiserver::Method};
 
 /// Unawaited work that fills this much of a station overloads it.
 const FULL: f64 = 1.0 - 1e-9;

@@ -20,7 +20,7 @@
 //! Source: chapters 5 and 6 of S. Zhou, "A New Approximation for Multiserver Waiting Time, for Layered
 //! Queueing Systems", thesis, Carleton University, 2022.
 
-use qnlab_model::{Model, Solution};
+use qnlab_model::Solution;
 
 use super::{
     ACCEPTS,
@@ -28,7 +28,7 @@ use super::{
     queue::Queue,
     search::{OPTIONS, Search},
 };
-use crate::{SolveError, Solver, options::Options};
+use crate::contract::{Cost, Options, Per, Prepared, Request, SolveError, Solver};
 
 pub(crate) static DB: Solver = Solver {
     name: "db",
@@ -36,7 +36,8 @@ pub(crate) static DB: Solver = Solver {
     summary: "direct binomial approximation of a multiserver",
     accepts: ACCEPTS,
     options: OPTIONS,
-    solve: |model, options, _| solve(model, options, Merged::direct_residual),
+    prepare: |request| prepare(request, Merged::direct_residual),
+    ..Solver::BASIC
 };
 
 pub(crate) static AB: Solver = Solver {
@@ -45,15 +46,28 @@ pub(crate) static AB: Solver = Solver {
     summary: "arrival-theorem binomial approximation of a multiserver",
     accepts: ACCEPTS,
     options: OPTIONS,
-    solve: |model, options, _| solve(model, options, Merged::arrival_residual),
+    prepare: |request| prepare(request, Merged::arrival_residual),
+    ..Solver::BASIC
 };
 
+/// Time for one class, or one term of a binomial sum, in one iteration.
+const SECONDS_PER_TERM: f64 = 2e-8;
+
+fn prepare(
+    request: Request,
+    residual: impl Fn(Merged) -> f64 + 'static,
+) -> Result<Prepared, SolveError> {
+    let queue = Queue::with_second_phase(request.model)?;
+    let terms = queue.visitors.len() as f64 + 2.0 * queue.servers.sqrt();
+    let cost = Cost::new(terms * SECONDS_PER_TERM, 0.0).per(Per::Iteration);
+    Ok(Prepared::new(cost, move || solve(&queue, request.options, residual)))
+}
+
 fn solve(
-    model: &Model,
+    queue: &Queue,
     options: &Options,
     residual: impl Fn(Merged) -> f64,
 ) -> Result<Solution, SolveError> {
-    let queue = Queue::with_second_phase(model)?;
     let mut search = Search::new(options);
     // The wait behind everyone else, all with the longest service time.
     let behind_all = (queue.population() - queue.servers).max(0.0) / queue.servers;
@@ -61,7 +75,7 @@ fn solve(
     let longest = behind_all + overruns.fold(0.0, f64::max);
     let wait = if longest > 0.0 {
         search.root(0.0, longest, |wait| {
-            let merged = Merged::at(&queue, wait);
+            let merged = Merged::at(queue, wait);
             if merged.think < 0.0 { merged.capacity_residual() } else { residual(merged) }
         })?
     } else {

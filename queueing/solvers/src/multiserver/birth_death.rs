@@ -12,35 +12,41 @@
 //! Source: the balance equations of a birth-death process, and the arrival theorem of M. Reiser and
 //! S. S. Lavenberg, "Mean-value analysis of closed multichain queuing networks", JACM 27(2), 1980.
 
-use qnlab_model::{Model, Solution};
-
 use super::{
     distribution::{is_out_of_reach, split},
     queue::{Queue, Visitor},
 };
-use crate::{Context, SolveError, Solver, options::Options};
+use crate::contract::{Accuracy, Cost, Prepared, Request, SolveError, Solver};
 
 pub(crate) static BIRTH_DEATH: Solver = Solver {
     name: "birth-death",
-    aliases: &[],
     summary: "exact solution of the M/M/m//N queue",
     accepts: "closed, one class; one queue with any number of servers, and any delays",
-    options: &[],
-    solve,
+    accuracy: Accuracy::Exact,
+    prepare,
+    ..Solver::BASIC
 };
 
-fn solve(model: &Model, _: &Options, _: &Context) -> Result<Solution, SolveError> {
-    let queue = Queue::of(model)?;
-    let wait = match &queue.visitors[..] {
-        [] => 0.0,
-        &[Visitor { population, service, think, .. }] => {
+/// Time for the terms that one standard deviation of the number present adds to the sum.
+const SECONDS_PER_DEVIATION: f64 = 3e-8;
+
+fn prepare(request: Request) -> Result<Prepared, SolveError> {
+    let queue = Queue::of(request.model)?;
+    if queue.visitors.len() > 1 {
+        return Err(SolveError::unsupported("more than one class visits the queue"));
+    }
+    let deviation = queue.visitors.first().map_or(0.0, |&Visitor { population, think, .. }| {
+        // It is √N only near saturation.
+        let load = population / (queue.servers * (1.0 + think));
+        population.sqrt().min(queue.servers.sqrt() + (1.0 - load).abs().recip())
+    });
+    let cost = Cost::new(deviation * SECONDS_PER_DEVIATION, 0.0);
+    Ok(Prepared::new(cost, move || {
+        Ok(queue.solution(|only| {
+            let Visitor { population, service, think, .. } = queue.visitors[only];
             wait(population, queue.servers, service, think)
-        }
-        _ => return Err(SolveError::unsupported("more than one class visits the queue")),
-    };
-    let mut solution = queue.solution(|_| wait);
-    solution.exact = true;
-    Ok(solution)
+        }))
+    }))
 }
 
 pub(super) fn wait(population: f64, servers: f64, service: f64, think: f64) -> f64 {

@@ -2,7 +2,7 @@
 
 use qnlab_model::{Discipline, Model, Network, Servers, Solution};
 
-use crate::{SolveError, closed};
+use crate::{contract::SolveError, reduce::closed};
 
 /// The only station of a closed network at which jobs wait.
 pub(super) struct Queue<'a> {

@@ -18,14 +18,16 @@
 //! Source: Rolia's approximation as Franks changed it for LQNS, in the form of eq. 3.2 of the thesis
 //! on the binomial approximations; see docs/solvers.md.
 
-use qnlab_model::{Model, Solution};
+use qnlab_model::Solution;
 
 use super::{
     ACCEPTS,
     queue::{Queue, Visitor},
     search::{OPTIONS, Search},
 };
-use crate::{Context, SolveError, Solver, iteration::ROUNDING, options::Options};
+use crate::contract::{
+    Cost, Options, Per, Prepared, Request, SolveError, Solver, iteration::ROUNDING,
+};
 
 pub(crate) static RF: Solver = Solver {
     name: "rf",
@@ -33,7 +35,8 @@ pub(crate) static RF: Solver = Solver {
     summary: "Rolia-Franks approximation of a multiserver",
     accepts: ACCEPTS,
     options: OPTIONS,
-    solve,
+    prepare,
+    ..Solver::BASIC
 };
 
 /// One class's unknowns.
@@ -64,23 +67,32 @@ impl Load {
     }
 }
 
-fn solve(model: &Model, options: &Options, _: &Context) -> Result<Solution, SolveError> {
-    let queue = Queue::with_second_phase(model)?;
+/// Time for one class in one iteration.
+const SECONDS_PER_CLASS: f64 = 4e-8;
+
+fn prepare(request: Request) -> Result<Prepared, SolveError> {
+    let queue = Queue::with_second_phase(request.model)?;
+    let classes = queue.visitors.len() as f64;
+    let cost = Cost::new(classes * SECONDS_PER_CLASS, classes * size_of::<Wait>() as f64);
+    Ok(Prepared::new(cost.per(Per::Iteration), move || solve(&queue, request.options)))
+}
+
+fn solve(queue: &Queue, options: &Options) -> Result<Solution, SolveError> {
     let mut search = Search::new(options);
     let mut waits = vec![Wait { proportion: 1.0, ..Wait::default() }; queue.visitors.len()];
     // No service time is over 1, and no job counts for more than `held` in U or in L.
-    let held = most_held(&queue);
+    let held = most_held(queue);
     let all_busy = power(1.0 + held / queue.servers, queue.servers).max(std::f64::consts::E);
     let longest = (all_busy * held * queue.population() / queue.servers).min(1e150);
     // U^m magnifies the rounding of U, and the proportions can settle no closer than that.
     let tolerance = search.tolerance().max(ROUNDING * (queue.servers + 1.0));
     let (mut level, mut damping) = (0.0, 1.0);
     while queue.population() > 1.0 {
-        level = search.root(level, longest, |level| imply(&queue, level, &mut waits) - level)?;
+        level = search.root(level, longest, |level| imply(queue, level, &mut waits) - level)?;
         if waits.len() == 1 || level < f64::MIN_POSITIVE / f64::EPSILON {
             break;
         }
-        if adjust_proportions(&queue, level, &mut waits, &mut damping) <= tolerance {
+        if adjust_proportions(queue, level, &mut waits, &mut damping) <= tolerance {
             break;
         }
     }

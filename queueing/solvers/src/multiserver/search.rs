@@ -5,10 +5,9 @@
 //! the steps stop shrinking. `bisection` does nothing else. Both stop only when the bracket is narrower
 //! than the tolerance, so slow progress is never mistaken for convergence.
 
-use crate::{
-    OptionKind, OptionSpec, SolveError, Status,
+use crate::contract::{
+    OptionKind, OptionSpec, Options, SolveError, Status,
     iteration::{Stopping, max_iterations, tolerance},
-    options::Options,
 };
 
 static TOLERANCE: OptionSpec = tolerance("1e-9", "relative error allowed in the waiting time");

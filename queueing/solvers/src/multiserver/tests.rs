@@ -2,7 +2,7 @@ use qnlab_model::{Discipline, Network, Servers, Station};
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
-use crate::{Status, testing::*};
+use crate::{contract::Status, testing::*};
 
 const ALL: [&str; 4] = ["birth-death", "db", "ab", "rf"];
 

@@ -10,7 +10,7 @@
 //! overwritten, it is that of the population with one job fewer in the largest class.
 
 use super::{Arrival, Extended, Loads, REPORT_EVERY, table};
-use crate::{Context, SolveError, context::Cost};
+use crate::contract::{Context, Cost, SolveError};
 
 /// Measured time for one term of a recurrence, with its share of the sweep.
 const SECONDS_PER_TERM: f64 = 2.5e-9;
@@ -55,35 +55,32 @@ impl Point<'_> {
     }
 }
 
-/// A sweep that has been found to fit the limits.
 pub(super) struct Lattice<'a> {
-    loads: &'a Loads,
-    context: &'a Context<'a>,
-    own_columns: usize,
-    populations: f64,
+    pub loads: &'a Loads,
+    /// The constants that the algorithm keeps for each population.
+    pub own_columns: usize,
 }
 
-impl<'a> Lattice<'a> {
-    /// For an algorithm that keeps `own_columns` constants a population and sums `own_terms` for them.
-    pub fn admit(
-        loads: &'a Loads,
-        own_columns: usize,
-        own_terms: f64,
-        context: &'a Context<'a>,
-    ) -> Result<Self, SolveError> {
-        let (classes, queues) = (loads.population.len() as f64, loads.demand.len() as f64);
-        let slice: f64 = loads.population[1..].iter().map(|&jobs| jobs as f64 + 1.0).product();
-        let populations = slice * (loads.population[0] as f64 + 1.0);
-        context.admit(Cost {
-            seconds: populations * (own_terms + queues * (classes + 1.0)) * SECONDS_PER_TERM,
-            bytes: slice * (own_columns as f64 + queues) * size_of::<Extended>() as f64,
-        })?;
-        Ok(Self { loads, context, own_columns, populations })
+impl Lattice<'_> {
+    /// For an algorithm that sums `own_terms` for its columns.
+    pub fn cost(&self, own_terms: f64) -> Cost {
+        let (classes, queues) =
+            (self.loads.population.len() as f64, self.loads.demand.len() as f64);
+        Cost::new(
+            self.size(0) * (own_terms + queues * (classes + 1.0)) * SECONDS_PER_TERM,
+            self.size(1) * (self.own_columns as f64 + queues) * size_of::<Extended>() as f64,
+        )
+    }
+
+    /// The populations of the classes from `first` on.
+    fn size(&self, first: usize) -> f64 {
+        self.loads.population[first..].iter().map(|&jobs| jobs as f64 + 1.0).product()
     }
 
     /// Visits every population. `constant` sets the algorithm's own columns and returns G(n).
     pub fn sweep(
         &self,
+        context: &Context,
         mut constant: impl FnMut(&mut Point) -> Extended,
     ) -> Result<Vec<Arrival>, SolveError> {
         let Loads { population, demand, .. } = self.loads;
@@ -127,7 +124,7 @@ impl<'a> Lattice<'a> {
             }
             visited += 1;
             if visited.is_multiple_of(REPORT_EVERY) {
-                (self.context.progress)(visited as f64 / self.populations);
+                (context.progress)(visited as f64 / self.size(0));
             }
         }
         Ok(arrivals)

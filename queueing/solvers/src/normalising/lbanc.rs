@@ -15,17 +15,21 @@
 
 use std::iter::once;
 
-use super::{ACCEPTS, Arrival, Extended, Loads, lattice::Lattice};
-use crate::{Context, SolveError, Solver};
+use super::{ACCEPTS, Algorithm, Arrival, Extended, Loads, lattice::Lattice};
+use crate::contract::{Accuracy, Context, Cost, SolveError, Solver};
 
 pub(crate) static LBANC: Solver = Solver {
     name: "lbanc",
-    aliases: &[],
     summary: "exact normalising constant by local balance",
     accepts: ACCEPTS,
-    options: &[],
-    solve: |model, _, context| super::solve(arrivals, model, context),
+    accuracy: Accuracy::Exact,
+    prepare: |request| Algorithm { cost, arrivals }.prepare(request),
+    ..Solver::BASIC
 };
+
+fn cost(loads: &Loads) -> Cost {
+    Lattice { loads, own_columns: 1 }.cost(loads.demand.len() as f64 + 2.0)
+}
 
 fn arrivals(loads: &Loads, context: &Context) -> Result<Vec<Arrival>, SolveError> {
     let queues = loads.demand.len();
@@ -35,7 +39,7 @@ fn arrivals(loads: &Loads, context: &Context) -> Result<Vec<Arrival>, SolveError
             once(think).chain((0..queues).map(|k| loads.total_demand(k, r))).collect()
         })
         .collect();
-    Lattice::admit(loads, 1, queues as f64 + 2.0, context)?.sweep(|point| {
+    Lattice { loads, own_columns: 1 }.sweep(context, |point| {
         let g = point.one_fewer().map_or(Extended::ONE, |(class, share, row)| {
             share * Extended::dot(weights[class].iter().copied().zip(row.iter().copied()))
         });

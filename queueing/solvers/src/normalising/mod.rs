@@ -12,6 +12,7 @@
 
 mod convolution;
 mod extended;
+mod factorial;
 mod lattice;
 mod lbanc;
 mod recal;
@@ -19,12 +20,16 @@ mod recal;
 mod tests;
 
 pub(crate) use convolution::CONVOLUTION;
+pub(crate) use factorial::ln_factorial;
 pub(crate) use lbanc::LBANC;
-use qnlab_model::{Measure, MeasureKind, Model, Network, Solution};
+use qnlab_model::{Measure, MeasureKind, Network, Solution};
 pub(crate) use recal::RECAL;
 
 use self::extended::Extended;
-use crate::{Context, SolveError, Status, demands::Demands, exact::ln_factorial};
+use crate::{
+    contract::{Context, Cost, Prepared, Request, SolveError, Status},
+    reduce::Demands,
+};
 
 const ACCEPTS: &str = "closed, product form; single-server queues and delays";
 
@@ -70,13 +75,26 @@ struct Arrival {
     seen: Vec<Extended>,
 }
 
-/// Finds the [`Arrival`] of each class. There is at least one class and one queue.
-type Algorithm = fn(&Loads, &Context) -> Result<Vec<Arrival>, SolveError>;
+/// An algorithm, for at least one class and one queue.
+struct Algorithm {
+    cost: fn(&Loads) -> Cost,
+    arrivals: fn(&Loads, &Context) -> Result<Vec<Arrival>, SolveError>,
+}
 
-fn solve(algorithm: Algorithm, model: &Model, context: &Context) -> Result<Solution, SolveError> {
-    let demands = Demands::of(model)?;
-    let loads = Loads::of(&demands);
-    let arrivals = if demands.classes() == 0 { Vec::new() } else { algorithm(&loads, context)? };
+impl Algorithm {
+    fn prepare(self, request: Request) -> Result<Prepared, SolveError> {
+        let demands = Demands::of(request.model)?;
+        let loads = Loads::of(&demands);
+        if demands.classes() == 0 {
+            return Ok(Prepared::new(Cost::NONE, move || Ok(solution(&demands, &loads, &[]))));
+        }
+        Ok(Prepared::new((self.cost)(&loads), move || {
+            Ok(solution(&demands, &loads, &(self.arrivals)(&loads, request.context)?))
+        }))
+    }
+}
+
+fn solution(demands: &Demands, loads: &Loads, arrivals: &[Arrival]) -> Solution {
     let seen = arrivals.iter().flat_map(|arrival| &arrival.seen);
     let mut solution = demands.solution(&seen.map(|jobs| jobs.value()).collect::<Vec<_>>());
 
@@ -94,12 +112,11 @@ fn solve(algorithm: Algorithm, model: &Model, context: &Context) -> Result<Solut
         }
     }
     solution.extra.push(Measure::new(MeasureKind::LogG, None, None, log_g));
-    solution.exact = true;
-    Ok(solution)
+    solution
 }
 
 fn think(network: &Network, class: usize) -> Extended {
-    crate::closed::time_outside_queues(network, class).into()
+    crate::reduce::closed::time_outside_queues(network, class).into()
 }
 
 /// A table of constants, or an answer for the user if the machine cannot hold it.

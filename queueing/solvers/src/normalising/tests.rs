@@ -1,9 +1,12 @@
 use std::{sync::Mutex, time::Duration};
 
 use crate::{
-    Context, Limits, SolverSpec, Status,
-    exact::testing::{assert_near, log_g, network},
-    testing::{rescaled, try_solve},
+    SolverSpec,
+    contract::{Context, Limits, Status},
+    testing::{
+        rational::{assert_near, log_g, network},
+        rescaled, try_solve,
+    },
 };
 
 const CLASSIC: [&str; 3] = ["convolution", "recal", "lbanc"];

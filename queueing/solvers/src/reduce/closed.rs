@@ -2,7 +2,7 @@
 
 use qnlab_model::{Discipline, Model, Network, Solution, Station};
 
-use crate::SolveError;
+use crate::contract::SolveError;
 
 /// The model as a network with a product-form solution, or the reason why it has none.
 pub(crate) fn product_form(model: &Model) -> Result<&Network, SolveError> {
@@ -55,11 +55,6 @@ pub(crate) fn closed_with_second_phase(model: &Model) -> Result<&Network, SolveE
         Some(class) => Err(SolveError::unsupported(format!("class `{}` is open", class.name))),
         None => Ok(network),
     }
-}
-
-/// Whether a solver refused the model because it has an open class.
-pub(crate) fn is_for_open_class(refusal: &SolveError, model: &Model) -> bool {
-    model.as_network().is_some() && closed_with_second_phase(model).is_err_and(|it| it == *refusal)
 }
 
 fn plain_network(model: &Model) -> Result<&Network, SolveError> {

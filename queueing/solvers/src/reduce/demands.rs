@@ -2,7 +2,7 @@
 
 use qnlab_model::{Model, Network, Solution};
 
-use crate::{SolveError, closed};
+use crate::{contract::SolveError, reduce::closed};
 
 /// The classes that can meet other jobs at a queue, and the queues.
 ///

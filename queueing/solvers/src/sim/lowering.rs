@@ -11,7 +11,7 @@ use qnlab_model::{
     },
 };
 
-use crate::SolveError;
+use crate::contract::SolveError;
 
 fn has_jobs(load: &Load) -> bool {
     match load {

@@ -1,6 +1,5 @@
 //! Discrete-event simulation as a solver: its options, and how its endings become statuses.
 
-pub(crate) mod deciding;
 mod lowering;
 #[cfg(test)]
 mod tests;
@@ -10,9 +9,9 @@ use std::time::Duration;
 use qnlab_model::{Model, Solution, routed::RoutedNetwork};
 use qnlab_simulator::{BYTES_PER_MEASURE, Estimates, Limit, Settings, Shortfall, SimError};
 
-use crate::{
-    Context, OptionKind, OptionSpec, SolveError, Solver, Status, context::Cost, options::Options,
-    variance::VARIANCE,
+use crate::contract::{
+    Accuracy, Context, Cost, Limits, OptionKind, OptionSpec, Options, Per, Prepared, Request,
+    Scope, SolveError, Solver, Status, VARIANCE, Value, measure_list,
 };
 
 pub(crate) static SIM: Solver = Solver {
@@ -21,7 +20,11 @@ pub(crate) static SIM: Solver = Solver {
     summary: "discrete-event simulation, with confidence intervals",
     accepts: "any network",
     options: &[&PRECISION, &CONFIDENCE, &MAX_SAMPLES, &MAX_TIME, &SEED, &AUTO_STOP, &MEASURES],
-    solve,
+    accuracy: Accuracy::Intervals,
+    scope: Scope::AsWritten,
+    deadline,
+    prepare,
+    ..Solver::BASIC
 };
 
 static PRECISION: OptionSpec = OptionSpec {
@@ -69,33 +72,39 @@ static MEASURES: OptionSpec = OptionSpec {
 
 const DEFAULT_MAX_SAMPLES: u64 = 1_000_000_000;
 
-fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution, SolveError> {
+/// A little less than a current server core simulates.
+pub(crate) const SAMPLES_PER_SECOND: f64 = 4e6;
+
+/// The options of a run that stops at this precision, or after so many samples.
+pub(crate) fn options(precision: f64, max_samples: u64) -> Options {
+    Options(vec![(&PRECISION, Value::Real(precision)), (&MAX_SAMPLES, Value::Integer(max_samples))])
+}
+
+fn prepare(request: Request) -> Result<Prepared, SolveError> {
+    let Request { model, options, context } = request;
     if options.flag(&VARIANCE) {
         return Err(SolveError::unsupported("simulation does not estimate `variance`"));
     }
     let settings = settings(model, options, context)?;
+    Ok(Prepared::new(cost(model), move || solve(&settings, request)))
+}
+
+fn solve(settings: &Settings, request: Request) -> Result<Solution, SolveError> {
+    let Request { model, options, context } = request;
     let simulate = |network: &RoutedNetwork| {
-        qnlab_simulator::simulate(network, &settings, context.progress).map_err(failure)
+        qnlab_simulator::simulate(network, settings, context.progress).map_err(failure)
     };
     let (mut solution, estimates) = match model {
         Model::Network(network) => {
-            let copies = network.stations.iter().map(|station| f64::from(station.copies));
-            admit(copies.sum(), network.classes.len(), context)?;
             if lowering::is_empty(network) {
                 return Ok(lowering::solution(network, &[]));
             }
             let estimates = simulate(&lowering::routed(network)?)?;
             (lowering::solution(network, &estimates.measures), estimates)
         }
-        Model::Routed(network) => {
-            admit(network.nodes.len() as f64, network.classes.len(), context)?;
-            listed(simulate(network)?)
-        }
+        Model::Routed(network) => listed(simulate(network)?),
         Model::Layered(network) => {
-            // An entry is measured only at its task and its processor.
-            let places = network.tasks.len() + network.processors.len() + 2 * network.entries.len();
-            admit(places as f64, 0, context)?;
-            let estimates = qnlab_simulator::simulate_layered(network, &settings, context.progress);
+            let estimates = qnlab_simulator::simulate_layered(network, settings, context.progress);
             listed(estimates.map_err(failure)?)
         }
         _ => return Err(SolveError::unsupported("this kind of model cannot be simulated")),
@@ -138,12 +147,16 @@ fn settings(model: &Model, options: &Options, context: &Context) -> Result<Setti
     let max_time = options.duration(&MAX_TIME);
     settings.max_samples =
         options.integer(&MAX_SAMPLES).or(max_time.is_none().then_some(DEFAULT_MAX_SAMPLES));
-    settings.max_time = max_time.into_iter().chain(context.limits.time.map(just_short_of)).min();
+    settings.max_time = deadline(options, context.limits);
     settings.seed = mixed(context.seed, options.integer(&SEED).expect("it has a default"));
     if let Some(text) = options.text(&MEASURES) {
-        settings.deciding = deciding::resolve(&text, model)?;
+        settings.deciding = measure_list::resolve(&text, model)?;
     }
     Ok(settings)
+}
+
+fn deadline(options: &Options, limits: Limits) -> Option<Duration> {
+    options.duration(&MAX_TIME).into_iter().chain(limits.time.map(just_short_of)).min()
 }
 
 /// Leaves time to hand the estimates over before the worker ends the job.
@@ -163,10 +176,18 @@ fn mixed(job: u64, option: u64) -> u64 {
     scramble(scramble(job).wrapping_add(option))
 }
 
-fn admit(stations: f64, classes: usize, context: &Context) -> Result<(), SolveError> {
+fn cost(model: &Model) -> Cost {
     const KINDS: f64 = 7.0;
-    let measures = KINDS * (stations + 1.0) * (classes + 1) as f64;
-    context.admit(Cost { seconds: 0.0, bytes: measures * BYTES_PER_MEASURE as f64 })
+    let (places, classes) = match model.as_layered() {
+        // An entry is measured only at its task and its processor.
+        Some(it) => ((it.tasks.len() + it.processors.len() + 2 * it.entries.len()) as u64, 0),
+        None => (
+            model.as_routed().map_or(model.station_count(), |it| it.nodes.len() as u64),
+            model.class_count(),
+        ),
+    };
+    let measures = KINDS * (places + 1) as f64 * (classes + 1) as f64;
+    Cost::new(SAMPLES_PER_SECOND.recip(), measures * BYTES_PER_MEASURE as f64).per(Per::Sample)
 }
 
 fn limit_name(estimates: &Estimates, time_is_the_option: bool) -> Option<&'static str> {

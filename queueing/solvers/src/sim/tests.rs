@@ -2,7 +2,8 @@ use qnlab_model::{Class, Discipline, MeasureKind::*, Network, Servers};
 
 use super::*;
 use crate::{
-    Limits, SolverSpec,
+    SolverSpec,
+    contract::Limits,
     testing::{assert_within_intervals, decimal, network, solve, try_solve},
 };
 

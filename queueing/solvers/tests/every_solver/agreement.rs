@@ -4,9 +4,10 @@ use qnlab_model::{Class, Decimal, Network};
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
-use crate::{
-    exact::testing::{assert_near, random_network},
-    testing::{analytic_solvers, assert_within_intervals, decimal, seeded, solve, try_solve},
+use crate::support::{
+    analytic_solvers, assert_within_intervals, decimal,
+    rational::{assert_near, random_network},
+    seeded, solve, try_solve,
 };
 
 const MODELS: usize = 300;

@@ -2,9 +2,10 @@
 
 use qnlab_model::{MeasureKind::*, Model, Solution};
 
-use crate::{
+use crate::support::{
+    analytic_solvers, assert_close,
     random_files::{Unit, parsed, random_file},
-    testing::{analytic_solvers, assert_close, try_solve_model},
+    try_solve_model,
 };
 
 /// A run of fixed length, whose intervals all but surely hold.

@@ -3,7 +3,8 @@
 use qnlab_model::{Class, Discipline, Load, MeasureKind, Model, Network, Servers, Solution};
 use rand::RngExt;
 
-use crate::{Status, testing::*};
+use crate::support::*;
+use qnlab_solvers::Status;
 
 /// Closed and mixed networks of every kind of station, and lone multiservers.
 fn any_network(seed: u64) -> Network {
@@ -79,7 +80,7 @@ fn every_solver_keeps_the_laws_whatever_the_order_and_the_unit_of_time() {
         for network in (0..200).map(any_network) {
             let solution = match try_solve(solver.name, &network) {
                 Err(error) if error.status == Status::Unsupported => continue,
-                Ok(solution) if solution.note.starts_with("used sim") => continue,
+                Ok(solution) if solution.solved_by == "sim" => continue,
                 result => {
                     result.unwrap_or_else(|error| panic!("{}: {error} on {network:?}", solver.name))
                 }

@@ -1,14 +1,22 @@
-//! Models and comparisons for the solvers' tests.
+//! Models and comparisons, for the tests beside each solver and for those of them all.
+
+#![allow(missing_docs, reason = "it is public only because no one test uses all of it")]
+
+pub mod random_files;
+pub mod rational;
 
 use qnlab_model::{Class, Decimal, Model, Network, Servers, Solution, Station};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::{Context, SOLVERS, SolveError, Solver, SolverSpec};
+use qnlab_solvers::{Accuracy, Context, SOLVERS, SolveError, Solver, SolverSpec};
 
 /// Every solver whose answer is not an estimate from random numbers.
 pub fn analytic_solvers() -> impl Iterator<Item = &'static Solver> {
-    SOLVERS.iter().copied().filter(|solver| !["sim", "layers"].contains(&solver.name))
+    SOLVERS
+        .iter()
+        .copied()
+        .filter(|solver| solver.accuracy != Accuracy::Intervals && solver.name != "layers")
 }
 
 /// Checks that simulation has every measure of `exact`, each within an interval that all but surely holds.

@@ -2,11 +2,11 @@
 
 use std::fmt::Write;
 
-use qnlab_model::{Model, ModelFile};
+use qnlab_model::{MeasureKind::*, Model, ModelFile};
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
-use crate::testing::seeded;
+use super::{seeded, try_solve_model};
 
 /// A factor on every time: 1 or 3, times a power of ten.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -174,4 +174,35 @@ impl File {
             }
         }
     }
+}
+
+/// Checks the status and every measure of a model that can be written in any unit. True if it has an answer.
+pub fn assert_same_in_any_unit(solver: &str, name: &str, model: impl Fn(Unit) -> Model) -> bool {
+    let answer = |unit| {
+        let model = model(unit);
+        let solution = try_solve_model(solver, &model).map_err(|error| error.status);
+        solution.map(|solution| (solution.exact, solution.measures(&model)))
+    };
+    let expected = answer(Unit::ONE);
+    for unit in Unit::OTHERS {
+        let (found, place) = (answer(unit), format!("{solver} on {name} in {unit:?}"));
+        let shape =
+            |answer: &Result<(bool, Vec<_>), _>| answer.clone().map(|it| (it.0, it.1.len()));
+        assert_eq!(shape(&found), shape(&expected), "{place}");
+        let (Ok((_, found)), Ok((_, expected))) = (found, &expected) else { continue };
+        for (found, expected) in found.iter().zip(expected) {
+            let value = match found.kind {
+                Throughput => found.value * unit.factor(),
+                ResponseTime | WaitingTime | ResidenceTime | ServiceTime => {
+                    found.value / unit.factor()
+                }
+                LogG => found.value - model(unit).population() as f64 * unit.factor().ln(),
+                _ => found.value,
+            };
+            // Times are about 1 in the first unit, and a wait is good only to a share of them.
+            let allowed = 1e-6 * expected.value.abs() + 1e-7;
+            assert!((value - expected.value).abs() <= allowed, "{place}: {value} for {expected:?}");
+        }
+    }
+    expected.is_ok()
 }

@@ -120,7 +120,7 @@ pub fn assert_near(solver: &str, network: &Network, solution: &Solution) {
         }
     }
     if !["auto", "mva", "mva-ld", "cmva", "birth-death", "ctmc"].contains(&solver) {
-        let ln_g = super::bound::ln(means.g.numer()) - super::bound::ln(means.g.denom());
+        let ln_g = ln(&means.g);
         let error = (log_g(network, solution) - ln_g).abs();
         assert!(error < 1e-12 * ln_g.abs().max(1.0), "{solver}: log_g: {network:?}");
     }
@@ -147,10 +147,15 @@ pub fn assert_exact(network: &Network, solution: &Solution) {
     }
     (expected.exact, expected.extra) = (true, solution.extra.clone());
     expected.note.clone_from(&solution.note);
+    expected.solved_by.clone_from(&solution.solved_by);
     assert_eq!(solution, &expected, "{network:?}");
 
-    let shift = means.g.numer().bits() as i32 - means.g.denom().bits() as i32;
-    let mantissa = means.g / BigRational::from(BigInt::from(2)).pow(shift);
-    let ln_g = double(&mantissa).ln() + f64::from(shift) * std::f64::consts::LN_2;
+    let ln_g = ln(&means.g);
     assert!((log_g(network, solution) - ln_g).abs() < 1e-12 * ln_g.abs().max(1.0), "{network:?}");
+}
+
+fn ln(value: &BigRational) -> f64 {
+    let shift = value.numer().bits() as i32 - value.denom().bits() as i32;
+    let mantissa = value / BigRational::from(BigInt::from(2)).pow(shift);
+    mantissa.to_f64().unwrap().ln() + f64::from(shift) * std::f64::consts::LN_2
 }

@@ -13,7 +13,11 @@ use qnlab_model::{
     layered::{Call, Entry, LayeredNetwork, Phase, Processor, Task},
 };
 
-use crate::{Context, SolveError, SolverSpec, Status, testing::assert_close};
+use crate::{
+    SolverSpec,
+    contract::{Context, SolveError, Status},
+    testing::assert_close,
+};
 
 /// Tasks with these threads and phase demands. Each has one entry and a core for every thread.
 fn tasks(tasks: &[(u32, &[f64])]) -> LayeredNetwork {

@@ -142,7 +142,7 @@ fn where_it_is_said_to_be_close_it_is_near_the_machine_repairman() {
             1 => (Servers::Infinite, servers),
             _ => (servers, servers),
         };
-        if network.customers(1).is_some() || !crate::layers::is_close_on(&network) {
+        if network.customers(1).is_some() || !crate::layered::is_close_on(&network) {
             continue;
         }
         let think = network.tasks[0].think.unwrap() + work(&network, 0, &|it| it != last);

@@ -3,7 +3,10 @@
 use rand::RngExt;
 
 use super::{random::random_network, *};
-use crate::{random_files::Unit, testing::seeded, units::assert_same_in_any_unit};
+use crate::testing::{
+    random_files::{Unit, assert_same_in_any_unit},
+    seeded,
+};
 
 fn in_unit(network: &LayeredNetwork, unit: Unit) -> Model {
     let (mut network, factor) = (network.clone(), unit.factor());

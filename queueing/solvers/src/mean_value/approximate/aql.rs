@@ -15,28 +15,35 @@
 //! approximate mean value analysis", Performance Evaluation 8(4), 1988; as given in §3.2.5 of
 //! A. Chugh, "Algorithms for System Performance Analysis", Imperial College London, 2012.
 
-use qnlab_model::{Model, Solution};
+use qnlab_model::Solution;
 
-use super::{ACCEPTS, Estimate, OPTIONS, sum_classes};
-use crate::{Context, SolveError, Solver, demands::Demands, iteration::ROUNDING, options::Options};
+use super::{ACCEPTS, Estimate, OPTIONS, cost, sum_classes};
+use crate::{
+    contract::{Prepared, Request, SolveError, Solver, iteration::ROUNDING},
+    reduce::Demands,
+};
 
 pub(crate) static AQL: Solver = Solver {
     name: "aql",
-    aliases: &[],
     summary: "aggregate queue length approximate mean value analysis",
     accepts: ACCEPTS,
     options: OPTIONS,
-    solve,
+    prepare,
+    ..Solver::BASIC
 };
 
 /// Only for telling progress.
 const USUAL_ROUNDS: usize = 12;
 
-fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution, SolveError> {
-    let demands = Demands::of(model)?;
+fn prepare(request: Request) -> Result<Prepared, SolveError> {
+    let demands = Demands::of(request.model)?;
+    Ok(Prepared::new(cost(&demands, 1.0, 4.0), move || solve(&demands, request)))
+}
+
+fn solve(demands: &Demands, request: Request) -> Result<Solution, SolveError> {
     let (classes, queues) = (demands.classes(), demands.queues());
     let population: f64 = demands.population.iter().sum();
-    let mut estimate = Estimate::new(&demands, options, context, USUAL_ROUNDS * (classes + 1));
+    let mut estimate = Estimate::new(demands, request, USUAL_ROUNDS * (classes + 1));
     if population <= 1.0 {
         return Ok(estimate.solution());
     }

@@ -12,25 +12,32 @@
 //! Evaluation 3(1), 1983; as given in §3.2.1 of A. Chugh, "Algorithms for System Performance
 //! Analysis", Imperial College London, 2012.
 
-use qnlab_model::{Model, Solution};
+use qnlab_model::Solution;
 
-use super::{ACCEPTS, Estimate, OPTIONS, sum_classes};
-use crate::{Context, SolveError, Solver, demands::Demands, options::Options};
+use super::{ACCEPTS, Estimate, OPTIONS, cost, sum_classes};
+use crate::{
+    contract::{Prepared, Request, SolveError, Solver},
+    reduce::Demands,
+};
 
 pub(crate) static CHOW: Solver = Solver {
     name: "chow",
-    aliases: &[],
     summary: "Chow's approximate mean value analysis, for large populations",
     accepts: ACCEPTS,
     options: OPTIONS,
-    solve,
+    prepare,
+    ..Solver::BASIC
 };
 
-fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution, SolveError> {
-    let demands = Demands::of(model)?;
+fn prepare(request: Request) -> Result<Prepared, SolveError> {
+    let demands = Demands::of(request.model)?;
+    Ok(Prepared::new(cost(&demands, 1.0, 4.0), move || solve(&demands, request)))
+}
+
+fn solve(demands: &Demands, request: Request) -> Result<Solution, SolveError> {
     let queues = demands.queues();
     let mut totals = vec![0.0; queues];
-    let mut estimate = Estimate::new(&demands, options, context, 1);
+    let mut estimate = Estimate::new(demands, request, 1);
     estimate.converge(estimate.stopping.tolerance, |jobs, seen| {
         sum_classes(jobs, &mut totals);
         for r in 0..demands.classes() {

@@ -25,27 +25,30 @@
 //! Computers 39(6), 1990; as given in §3.2.3 and §3.2.4 of A. Chugh, "Algorithms for System
 //! Performance Analysis", Imperial College London, 2012.
 
-use qnlab_model::{Model, Solution};
+use qnlab_model::Solution;
 
-use super::{ACCEPTS, Estimate, OPTIONS, schweitzer};
-use crate::{Context, SolveError, Solver, context::Cost, demands::Demands, options::Options};
+use super::{ACCEPTS, Estimate, OPTIONS, cost, schweitzer};
+use crate::{
+    contract::{Prepared, Request, SolveError, Solver},
+    reduce::Demands,
+};
 
 pub(crate) static LINEARIZER: Solver = Solver {
     name: "linearizer",
-    aliases: &[],
     summary: "Chandy and Neuse's Linearizer approximate mean value analysis",
     accepts: ACCEPTS,
     options: OPTIONS,
-    solve: |model, options, context| solve(Form::Original, model, options, context),
+    prepare: |request| prepare(Form::Original, request),
+    ..Solver::BASIC
 };
 
 pub(crate) static LINEARIZER_DM: Solver = Solver {
     name: "linearizer-dm",
-    aliases: &[],
     summary: "Linearizer in de Souza e Silva and Muntz's cheaper form",
     accepts: ACCEPTS,
     options: OPTIONS,
-    solve: |model, options, context| solve(Form::Split, model, options, context),
+    prepare: |request| prepare(Form::Split, request),
+    ..Solver::BASIC
 };
 
 /// How often S is estimated. The source stops here, whether or not S has settled.
@@ -57,19 +60,20 @@ enum Form {
     Split,
 }
 
-fn solve(
-    form: Form,
-    model: &Model,
-    options: &Options,
-    context: &Context,
-) -> Result<Solution, SolveError> {
-    let demands = Demands::of(model)?;
-    let (classes, cells) = (demands.classes(), demands.demand.len());
-    // The number of iterations is not known in advance, so only memory is a reason to refuse.
-    context.admit(Cost { seconds: 0.0, bytes: 16.0 * classes as f64 * cells as f64 })?;
+fn prepare(form: Form, request: Request) -> Result<Prepared, SolveError> {
+    let demands = Demands::of(request.model)?;
+    let classes = demands.classes() as f64;
+    let passes = match form {
+        Form::Original => 1.0 + classes / 4.0,
+        Form::Split => 2.0,
+    };
+    Ok(Prepared::new(cost(&demands, passes, 2.0 * classes), move || solve(form, &demands, request)))
+}
 
-    let mut estimate = Estimate::new(&demands, options, context, 1 + REFINEMENTS * (classes + 1));
-    let mut core = Core::new(form, &demands);
+fn solve(form: Form, demands: &Demands, request: Request) -> Result<Solution, SolveError> {
+    let (classes, cells) = (demands.classes(), demands.demand.len());
+    let mut estimate = Estimate::new(demands, request, 1 + REFINEMENTS * (classes + 1));
+    let mut core = Core::new(form, demands);
     core.run(&mut estimate, None)?;
     let mut full = estimate.jobs.clone();
     let mut reduced = full.repeat(classes);

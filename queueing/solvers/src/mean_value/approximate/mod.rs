@@ -22,10 +22,11 @@ pub(crate) use schweitzer::SCHWEITZER;
 use qnlab_model::Solution;
 
 use crate::{
-    Context, OptionSpec, SolveError,
-    demands::Demands,
-    iteration::{Gauge, ROUNDING, Stopping, max_iterations, tolerance},
-    options::Options,
+    contract::{
+        Cost, OptionSpec, Per, Request, SolveError,
+        iteration::{Gauge, ROUNDING, Stopping, max_iterations, tolerance},
+    },
+    reduce::Demands,
 };
 
 static TOLERANCE: OptionSpec = tolerance("1e-9", "relative error allowed in each queue length");
@@ -33,6 +34,16 @@ static MAX_ITERATIONS: OptionSpec = max_iterations("10000000");
 static OPTIONS: &[&OptionSpec] = &[&TOLERANCE, &MAX_ITERATIONS];
 
 const ACCEPTS: &str = "closed, product form; single-server queues and delays";
+
+/// The cost of a method that passes so many times over every class and queue in an iteration, and keeps
+/// so many doubles for each.
+fn cost(demands: &Demands, passes: f64, doubles: f64) -> Cost {
+    const SECONDS_PER_CELL: f64 = 2e-9;
+    const SECONDS_PER_ITERATION: f64 = 30e-9;
+    let cells = demands.demand.len() as f64;
+    let seconds = SECONDS_PER_ITERATION + passes * cells * SECONDS_PER_CELL;
+    Cost::new(seconds, doubles * cells * size_of::<f64>() as f64).per(Per::Iteration)
+}
 
 /// The unknowns at one population, laid out like [`Demands::demand`].
 struct Estimate<'a> {
@@ -51,7 +62,8 @@ struct Estimate<'a> {
 impl<'a> Estimate<'a> {
     /// Starts at the full population, as if no arrival found a queue. It is expected to
     /// [`converge`](Self::converge) `stages` times.
-    fn new(demands: &'a Demands, options: &Options, context: &Context<'a>, stages: usize) -> Self {
+    fn new(demands: &'a Demands, request: Request<'a>, stages: usize) -> Self {
+        let Request { options, context, .. } = request;
         let stopping = Stopping::new(options, &TOLERANCE, &MAX_ITERATIONS);
         let zeros = vec![0.0; demands.demand.len()];
         let mut estimate = Self {

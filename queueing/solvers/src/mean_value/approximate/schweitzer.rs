@@ -9,10 +9,13 @@
 //! Source: P. J. Schweitzer, "Approximate analysis of multiclass closed networks of queues",
 //! International Conference on Stochastic Control and Optimization, 1979.
 
-use qnlab_model::{Model, Solution};
+use qnlab_model::Solution;
 
-use super::{ACCEPTS, Estimate, OPTIONS};
-use crate::{Context, SolveError, Solver, demands::Demands, options::Options};
+use super::{ACCEPTS, Estimate, OPTIONS, cost};
+use crate::{
+    contract::{Prepared, Request, SolveError, Solver},
+    reduce::Demands,
+};
 
 pub(crate) static SCHWEITZER: Solver = Solver {
     name: "schweitzer",
@@ -20,13 +23,18 @@ pub(crate) static SCHWEITZER: Solver = Solver {
     summary: "Bard-Schweitzer approximate mean value analysis",
     accepts: ACCEPTS,
     options: OPTIONS,
-    solve,
+    prepare,
+    ..Solver::BASIC
 };
 
-fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution, SolveError> {
-    let demands = Demands::of(model)?;
+fn prepare(request: Request) -> Result<Prepared, SolveError> {
+    let demands = Demands::of(request.model)?;
+    Ok(Prepared::new(cost(&demands, 1.5, 4.0), move || solve(&demands, request)))
+}
+
+fn solve(demands: &Demands, request: Request) -> Result<Solution, SolveError> {
     let kept: Vec<_> = demands.population.iter().copied().map(share_kept).collect();
-    let mut estimate = Estimate::new(&demands, options, context, 1);
+    let mut estimate = Estimate::new(demands, request, 1);
     estimate.converge(estimate.stopping.tolerance, |jobs, seen| {
         estimate_seen(demands.queues(), &kept, jobs, seen);
     })?;

@@ -1,7 +1,7 @@
 use qnlab_model::{Network, Solution};
 use rand::RngExt;
 
-use crate::{Status, testing::*};
+use crate::{contract::Status, testing::*};
 
 const ALL: [&str; 5] = ["chow", "schweitzer", "linearizer", "linearizer-dm", "aql"];
 

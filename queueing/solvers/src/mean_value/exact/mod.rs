@@ -18,35 +18,38 @@
 mod tests;
 mod wavefront;
 
-use qnlab_model::{Model, Solution};
-
-use crate::{Context, SolveError, Solver, demands::Demands, options::Options};
+use crate::{
+    contract::{Accuracy, Context, Cost, Prepared, Request, Scope, SolveError, Solver},
+    reduce::{Demands, open},
+};
 
 pub(crate) static MVA: Solver = Solver {
     name: "mva",
-    aliases: &[],
     summary: "exact mean value analysis",
     accepts: "open, closed or mixed, product form; single-server queues and delays",
-    options: &[],
-    solve,
+    accuracy: Accuracy::Exact,
+    scope: Scope::Plain,
+    prepare: |request| open::prepare_mixed(request, prepare_closed),
+    ..Solver::BASIC
 };
 
-fn solve(model: &Model, _: &Options, context: &Context) -> Result<Solution, SolveError> {
-    crate::open::solve_mixed(model, |closed| solve_closed(closed, context))
+fn prepare_closed(request: Request) -> Result<Prepared, SolveError> {
+    let demands = Demands::of(request.model)?;
+    if demands.classes() == 0 {
+        return Ok(Prepared::new(Cost::NONE, move || Ok(demands.solution(&[]))));
+    }
+    // Lanes run along the second largest class, and those beyond its population are wasted.
+    Ok(match demands.population.get(1).map_or(0, |&jobs| jobs as u64) {
+        0 => in_lanes::<1>(demands, request.context),
+        1 => in_lanes::<2>(demands, request.context),
+        2..12 => in_lanes::<4>(demands, request.context),
+        12..48 => in_lanes::<8>(demands, request.context),
+        _ => in_lanes::<16>(demands, request.context),
+    })
 }
 
-fn solve_closed(model: &Model, context: &Context) -> Result<Solution, SolveError> {
-    let demands = Demands::of(model)?;
-    // Lanes run along the second largest class, and those beyond its population are wasted.
-    let seen = match demands.population.get(1).map_or(0, |&jobs| jobs as u64) {
-        _ if demands.classes() == 0 => Vec::new(),
-        0 => wavefront::seen_on_arrival::<1>(&demands, context)?,
-        1 => wavefront::seen_on_arrival::<2>(&demands, context)?,
-        2..12 => wavefront::seen_on_arrival::<4>(&demands, context)?,
-        12..48 => wavefront::seen_on_arrival::<8>(&demands, context)?,
-        _ => wavefront::seen_on_arrival::<16>(&demands, context)?,
-    };
-    let mut solution = demands.solution(&seen);
-    solution.exact = true;
-    Ok(solution)
+fn in_lanes<'a, const LANES: usize>(demands: Demands<'a>, context: &'a Context) -> Prepared<'a> {
+    Prepared::new(wavefront::cost(&demands, LANES), move || {
+        Ok(demands.solution(&wavefront::seen_on_arrival::<LANES>(&demands, context)?))
+    })
 }

@@ -3,7 +3,12 @@ use std::{sync::Mutex, time::Duration};
 use qnlab_model::Network;
 
 use super::wavefront;
-use crate::{Context, Limits, SolverSpec, Status, demands::Demands, testing::*};
+use crate::{
+    SolverSpec,
+    contract::{Context, Limits, Status},
+    reduce::Demands,
+    testing::*,
+};
 
 /// Mean queue lengths from the product-form weight of every state.
 fn enumerate(network: &Network) -> Vec<f64> {

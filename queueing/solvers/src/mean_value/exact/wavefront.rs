@@ -14,7 +14,10 @@
 
 use std::array;
 
-use crate::{Context, SolveError, Status, context::Cost, demands::Demands};
+use crate::{
+    contract::{Context, Cost, SolveError, Status},
+    reduce::Demands,
+};
 
 /// Populations between reports of progress: some tens of milliseconds.
 const REPORT_EVERY: usize = 1 << 23;
@@ -22,6 +25,20 @@ const REPORT_EVERY: usize = 1 << 23;
 /// Time for one class at one queue: in each population, and besides in each group of lanes.
 const SECONDS_PER_TERM: f64 = 0.3e-9;
 const SECONDS_PER_GROUP: f64 = 3e-9;
+
+pub(super) fn cost(demands: &Demands, lanes: usize) -> Cost {
+    let lattice: f64 = demands.population.iter().map(|jobs| jobs + 1.0).product();
+    let terms = lattice * demands.demand.len() as f64;
+    let seconds = terms * (SECONDS_PER_TERM + SECONDS_PER_GROUP / lanes as f64);
+    Cost::new(seconds, sizes(demands, lanes).1 * size_of::<f64>() as f64)
+}
+
+/// The cells of a row and of a diagonal, as doubles, since they can overflow any integer.
+fn sizes(demands: &Demands, lanes: usize) -> (f64, f64) {
+    let row_size = demands.population.get(1).unwrap_or(&0.0) + 1.0 + lanes as f64;
+    let blocks: f64 = demands.population.iter().skip(2).map(|jobs| jobs + 1.0).product();
+    (row_size, blocks * demands.queues() as f64 * row_size)
+}
 
 /// Q_k(N − e_r), at `r * queues + k`. Wider vectors do the same operations, and give the same bits.
 pub(super) fn seen_on_arrival<const LANES: usize>(
@@ -55,7 +72,7 @@ pub(super) fn sweep<const LANES: usize>(
     let population = &demands.population;
     let (first, second) = (population[0] as u64, population.get(1).map_or(0, |&n| n as u64));
     let lattice: f64 = population.iter().map(|jobs| jobs + 1.0).product();
-    let mut front = Front::<LANES>::new(demands, second, lattice, context)?;
+    let mut front = Front::<LANES>::new(demands)?;
     let last_block = front.jobs.len() - front.block_size;
     let (mut done, mut unreported) = (0.0, 0);
     for diagonal in 0..=u128::from(first) + u128::from(second) {
@@ -101,20 +118,9 @@ struct ClassState<const LANES: usize> {
 }
 
 impl<'a, const LANES: usize> Front<'a, LANES> {
-    fn new(
-        demands: &'a Demands,
-        second: u64,
-        lattice: f64,
-        context: &Context,
-    ) -> Result<Self, SolveError> {
-        // Sizes are doubles until admitted, since they can overflow any integer.
-        let row_size = second as f64 + 1.0 + LANES as f64;
-        let blocks: f64 = demands.population.iter().skip(2).map(|jobs| jobs + 1.0).product();
-        let cells = blocks * demands.queues() as f64 * row_size;
-        let terms = lattice * demands.demand.len() as f64;
-        let seconds = terms * (SECONDS_PER_TERM + SECONDS_PER_GROUP / LANES as f64);
-        context.admit(Cost { seconds, bytes: cells * size_of::<f64>() as f64 })?;
-
+    /// For a model whose [`cost`] has been allowed.
+    fn new(demands: &'a Demands) -> Result<Self, SolveError> {
+        let (row_size, cells) = sizes(demands, LANES);
         let mut jobs = Vec::new();
         jobs.try_reserve_exact(cells as usize).map_err(|_| {
             SolveError::new(Status::OutOfMemory, "this machine cannot hold the populations")

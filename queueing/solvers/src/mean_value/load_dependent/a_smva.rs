@@ -12,14 +12,15 @@
 //! Source: L. Zhang and D. G. Down, "SMVA: a stable mean value analysis algorithm for closed systems
 //! with load-dependent queues", algorithm 2.
 
-use qnlab_model::{Model, Solution};
+use qnlab_model::Solution;
 
-use super::smva::{Jobs, level, split_queues, visit};
-use crate::{
-    Context, OptionSpec, SolveError, Solver, Status,
-    context::Cost,
+use super::{
+    queues::Queues,
+    smva::{Jobs, level, split_queues, visit},
+};
+use crate::contract::{
+    Cost, OptionSpec, Per, Prepared, Request, SolveError, Solver, Status,
     iteration::{Gauge, ROUNDING, Stopping, max_iterations, tolerance},
-    options::Options,
 };
 
 static TOLERANCE: OptionSpec = tolerance("1e-9", "relative error allowed in each queue length");
@@ -27,28 +28,30 @@ static MAX_ITERATIONS: OptionSpec = max_iterations("10000000");
 
 pub(crate) static A_SMVA: Solver = Solver {
     name: "a-smva",
-    aliases: &[],
     summary: "SMVA as a fixed point at the full population",
     accepts: "as smva, with one class that visits the queues",
     options: &[&TOLERANCE, &MAX_ITERATIONS],
-    solve,
+    prepare,
+    ..Solver::BASIC
 };
 
-/// Time for one queue in the few iterations that every solve takes.
-const SECONDS_PER_QUEUE: f64 = 100e-9;
+/// Time for one queue in one iteration.
+const SECONDS_PER_QUEUE: f64 = 25e-9;
 
-fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution, SolveError> {
-    let network = split_queues(model)?;
-    let (population, think) = match network.population[..] {
-        [] => return Ok(network.solution(&[])),
-        [jobs] => (jobs as f64, network.think[0]),
-        _ => return Err(SolveError::unsupported("several classes visit the queues")),
-    };
-    let queues = &network.queues;
-    let count = queues.len() as f64;
-    let bytes = count * 3.0 * size_of::<Jobs>() as f64;
-    context.admit(Cost { seconds: count * SECONDS_PER_QUEUE, bytes })?;
+fn prepare(request: Request) -> Result<Prepared, SolveError> {
+    let network = split_queues(request.model)?;
+    if network.population.len() > 1 {
+        return Err(SolveError::unsupported("several classes visit the queues"));
+    }
+    let count = network.queues.len() as f64;
+    let cost = Cost::new(count * SECONDS_PER_QUEUE, count * 3.0 * size_of::<Jobs>() as f64);
+    Ok(Prepared::new(cost.per(Per::Iteration), move || solve(&network, request)))
+}
 
+fn solve(network: &Queues, request: Request) -> Result<Solution, SolveError> {
+    let Request { options, context, .. } = request;
+    let [population] = network.population[..] else { return Ok(network.solution(&[])) };
+    let (population, think, queues) = (population as f64, network.think[0], &network.queues);
     let stopping = Stopping::new(options, &TOLERANCE, &MAX_ITERATIONS);
     let kept = (population - 1.0) / population;
     let present = population / (1.0 + queues.iter().map(|at| at.copies).sum::<f64>());

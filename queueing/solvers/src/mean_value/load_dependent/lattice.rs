@@ -3,7 +3,7 @@
 //! The largest class varies slowest, and only one slice across it is kept: until a row is overwritten,
 //! it is that of the population with one job fewer in the largest class.
 
-use crate::{Context, SolveError, Status, context::Cost};
+use crate::contract::{Context, Cost, SolveError, Status};
 
 /// Numbers computed between reports of progress: some tens of milliseconds.
 const REPORT_EVERY: usize = 1 << 22;
@@ -41,34 +41,26 @@ impl<'a, T> Point<'a, T> {
     }
 }
 
-/// A sweep that has been found to fit the limits.
 pub(super) struct Lattice<'a> {
-    population: &'a [u64],
-    context: &'a Context<'a>,
-    points: f64,
+    pub population: &'a [u64],
 }
 
-impl<'a> Lattice<'a> {
+impl Lattice<'_> {
     /// For `row`, the time of one class at one population and the size of a row, and `tables` more bytes.
-    pub fn admit(
-        population: &'a [u64],
-        row: Cost,
-        tables: f64,
-        context: &'a Context<'a>,
-    ) -> Result<Self, SolveError> {
-        let size = |classes: usize| -> f64 {
-            population.iter().skip(classes).map(|&jobs| jobs as f64 + 1.0).product()
-        };
-        context.admit(Cost {
-            seconds: size(0) * population.len() as f64 * row.seconds,
-            bytes: (size(1) + 1.0) * row.bytes + tables,
-        })?;
-        Ok(Self { population, context, points: size(0) })
+    pub fn cost(&self, row: Cost, tables: f64) -> Cost {
+        let seconds = self.size(0) * self.population.len() as f64 * row.seconds;
+        Cost::new(seconds, (self.size(1) + 1.0) * row.bytes + tables)
+    }
+
+    /// The populations of the classes from `first` on.
+    fn size(&self, first: usize) -> f64 {
+        self.population.iter().skip(first).map(|&jobs| jobs as f64 + 1.0).product()
     }
 
     /// Starts from the `row` of the empty population, and has `step` fill in each other.
     pub fn sweep<T: Copy>(
         &self,
+        context: &Context,
         mut row: Vec<T>,
         mut step: impl FnMut(&Point<T>, &mut [T]) -> Result<(), SolveError>,
     ) -> Result<(), SolveError> {
@@ -93,7 +85,7 @@ impl<'a> Lattice<'a> {
             (done, unreported) = (done + 1.0, unreported + width);
             if unreported >= REPORT_EVERY {
                 unreported = 0;
-                (self.context.progress)(done / self.points);
+                (context.progress)(done / self.size(0));
             }
         }
         Ok(())

@@ -19,23 +19,23 @@
 
 use std::ops::Range;
 
-use qnlab_model::{Model, Solution};
+use qnlab_model::Solution;
 
 use super::{
     ACCEPTS,
-    lattice::{Lattice, with_room},
+    lattice::with_room,
     queues::{Queue, Queues, Visit},
     tracked::Tracked,
 };
-use crate::{Context, SolveError, Solver, Status, context::Cost, options::Options};
+use crate::contract::{Accuracy, Context, Cost, Prepared, Request, SolveError, Solver, Status};
 
 pub(crate) static MVA_LD: Solver = Solver {
     name: "mva-ld",
-    aliases: &[],
     summary: "classic load-dependent mean value analysis; `unstable` once rounding shows",
     accepts: ACCEPTS,
-    options: &[],
-    solve,
+    accuracy: Accuracy::Exact,
+    prepare,
+    ..Solver::BASIC
 };
 
 /// The relative error allowed in a time. A measure is made of at most three.
@@ -133,21 +133,29 @@ impl<'a> Marginal<'a> {
     }
 }
 
-fn solve(model: &Model, _: &Options, context: &Context) -> Result<Solution, SolveError> {
-    let network = Queues::reduced(model)?;
+/// The numbers in a row, which can overflow any integer.
+fn width(network: &Queues) -> f64 {
+    network.queues.iter().map(|queue| Marginal::length(queue) as f64).sum()
+}
+
+fn prepare(request: Request) -> Result<Prepared, SolveError> {
+    let network = Queues::reduced(request.model)?;
+    let width = width(&network);
+    let row = Cost::new(width * SECONDS_PER_TERM, width * size_of::<Tracked>() as f64);
+    let cost = network.lattice().cost(row, 2.0 * row.bytes);
+    Ok(Prepared::new(cost, move || solve(&network, request.context)))
+}
+
+fn solve(network: &Queues, context: &Context) -> Result<Solution, SolveError> {
     let queues = &network.queues;
-    let width: f64 = queues.iter().map(|queue| Marginal::length(queue) as f64).sum();
-    let cost =
-        Cost { seconds: width * SECONDS_PER_TERM, bytes: width * size_of::<Tracked>() as f64 };
-    let lattice = Lattice::admit(&network.population, cost, 2.0 * cost.bytes, context)?;
-    let mut empty = with_room(width as usize)?;
+    let mut empty = with_room(width(network) as usize)?;
     let marginals: Vec<_> = queues.iter().map(|queue| Marginal::new(queue, &mut empty)).collect();
 
     let all_jobs = network.population.iter().fold(0, |sum: u64, &jobs| sum.saturating_add(jobs));
     let mut visits = network.visits();
     let mut serving = vec![0.0; visits.len()];
     let mut works = vec![Tracked::default(); queues.len()];
-    lattice.sweep(empty, |point, row| {
+    network.lattice().sweep(context, empty, |point, row| {
         let jobs = point.jobs();
         row.fill(Tracked::default());
         works.fill(Tracked::default());

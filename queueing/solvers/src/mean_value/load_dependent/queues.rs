@@ -2,7 +2,8 @@
 
 use qnlab_model::{Model, Network, Servers, Solution, Station};
 
-use crate::{SolveError, closed};
+use super::lattice::Lattice;
+use crate::{contract::SolveError, reduce::closed};
 
 /// A station at which jobs can slow each other.
 pub(super) struct Queue<'a> {
@@ -114,6 +115,10 @@ impl<'a> Queues<'a> {
         Ok(Self { network, queues, classes, population, think })
     }
 
+    pub fn lattice(&self) -> Lattice<'_> {
+        Lattice { population: &self.population }
+    }
+
     /// Room for a [`Visit`] of each class to each queue, at `class * queues + queue`.
     pub fn visits(&self) -> Vec<Visit> {
         vec![Visit::default(); self.classes.len() * self.queues.len()]
@@ -174,7 +179,6 @@ impl<'a> Queues<'a> {
     /// time for which the queue is not empty, as a multiple of its demand.
     pub fn exact_solution(&self, visits: &[Visit], serving: &[f64]) -> Solution {
         let mut solution = self.by_littles_law(visits);
-        solution.exact = true;
         for station in &self.network.stations {
             let work = station.demand.iter().zip(&solution.throughput).map(|(d, x)| d.value() * x);
             let share = match station.servers {

@@ -19,31 +19,50 @@ use qnlab_model::{Class, Decimal, Model, Network, Solution, Station};
 
 use super::queues::Queues;
 use crate::{
-    Context, Limits, SolveError, Solver, Status, amva::SCHWEITZER, context::ESTIMATE_MARGIN,
-    mva::MVA, options::Options,
+    contract::{Cost, ESTIMATE_MARGIN, Limits, Prepared, Request, SolveError, Solver, Status},
+    mean_value::{approximate::SCHWEITZER, exact::MVA},
+    reduce,
 };
 
 pub(crate) static SEIDMANN: Solver = Solver {
     name: "seidmann",
-    aliases: &[],
     summary: "Seidmann's approximation of a multiserver by a fast server and a delay",
     accepts: "closed, product form; any servers, or speeds whose last is at least the first",
     options: SCHWEITZER.options,
-    solve,
+    adapts_to_limits: true,
+    prepare,
+    ..Solver::BASIC
 };
 
 /// The most that exact MVA may be expected to take.
 const CHEAP_TIME: Duration = Duration::from_secs(1);
 const CHEAP_MEMORY: u64 = 256 << 20;
 
-fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution, SolveError> {
-    let network = Queues::as_given(model)?;
-    let mut visits = network.visits();
-    if visits.is_empty() {
-        return Ok(network.solution(&visits));
+fn prepare(request: Request) -> Result<Prepared, SolveError> {
+    let network = Queues::as_given(request.model)?;
+    if network.queues.is_empty() {
+        return Ok(Prepared::new(Cost::NONE, move || Ok(network.solution(&[]))));
     }
-    let split = split(&network)?;
-    let inner = solve_fixed_rate(&split.clone().into(), options, context)?;
+    let split = Model::from(split(&network)?);
+    let exact = reduce::prepare(&MVA, Request { model: &split, ..request })?.cost;
+    let (solver, note) = if exact.check(cheap(request.context.limits)).is_ok() {
+        (&MVA, "")
+    } else {
+        (&SCHWEITZER, "used Bard-Schweitzer: too many populations for exact MVA")
+    };
+    let cost = reduce::prepare(solver, Request { model: &split, ..request })?.cost;
+    Ok(Prepared::new(cost, move || {
+        let inner = reduce::solve(solver, Request { model: &split, ..request })?;
+        let mut solution =
+            rejoin(&network, split.as_network().expect("it was made as one"), &inner);
+        (solution.iterations, solution.note) = (inner.iterations, note.into());
+        Ok(solution)
+    }))
+}
+
+/// The solution of the network, from that of its `split` form.
+fn rejoin(network: &Queues, split: &Network, inner: &Solution) -> Solution {
+    let mut visits = network.visits();
     let classes = split.classes.len();
     for (k, (queue, fast)) in network.queues.iter().zip(&split.stations).enumerate() {
         for r in 0..classes {
@@ -52,9 +71,7 @@ fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution
             visits[r * network.queues.len() + k] = queue.among(1).longer_by(wait);
         }
     }
-    let mut solution = network.solution(&visits);
-    (solution.iterations, solution.note) = (inner.iterations, inner.note);
-    Ok(solution)
+    network.solution(&visits)
 }
 
 /// The network of the fast servers, with the delays added to the think times.
@@ -86,21 +103,10 @@ fn split(network: &Queues) -> Result<Network, SolveError> {
     Ok(split)
 }
 
-fn solve_fixed_rate(
-    model: &Model,
-    options: &Options,
-    context: &Context,
-) -> Result<Solution, SolveError> {
-    let time = context.limits.time.map_or(CHEAP_TIME, |limit| limit.min(CHEAP_TIME));
-    let memory = context.limits.memory.map_or(CHEAP_MEMORY, |limit| limit.min(CHEAP_MEMORY));
+/// The limits within which MVA is used.
+fn cheap(limits: Limits) -> Limits {
+    let time = limits.time.map_or(CHEAP_TIME, |limit| limit.min(CHEAP_TIME));
+    let memory = limits.memory.map_or(CHEAP_MEMORY, |limit| limit.min(CHEAP_MEMORY));
     // With another method to turn to, an estimate gets no benefit of the doubt.
-    let limits = Limits::new(Some(time.div_f64(ESTIMATE_MARGIN)), Some(memory));
-    match (MVA.solve)(model, &Options::default(), &Context { limits, ..*context }) {
-        Err(error) if matches!(error.status, Status::Timeout | Status::OutOfMemory) => {
-            let mut solution = (SCHWEITZER.solve)(model, options, context)?;
-            solution.note = "used Bard-Schweitzer: too many populations for exact MVA".into();
-            Ok(solution)
-        }
-        exact => exact,
-    }
+    Limits::new(Some(time.div_f64(ESTIMATE_MARGIN)), Some(memory))
 }

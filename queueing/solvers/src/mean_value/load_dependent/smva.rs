@@ -17,19 +17,15 @@
 
 use qnlab_model::{Model, Solution};
 
-use super::{
-    lattice::Lattice,
-    queues::{Queue, Queues, Visit},
-};
-use crate::{Context, SolveError, Solver, context::Cost, options::Options};
+use super::queues::{Queue, Queues, Visit};
+use crate::contract::{Context, Cost, Prepared, Request, SolveError, Solver};
 
 pub(crate) static SMVA: Solver = Solver {
     name: "smva",
-    aliases: &[],
     summary: "stable approximate mean value analysis of load-dependent queues",
     accepts: "closed, product form; any servers, or speeds with s(j) at most j times the last",
-    options: &[],
-    solve,
+    prepare,
+    ..Solver::BASIC
 };
 
 /// Time for one class at one queue in one population.
@@ -74,14 +70,18 @@ pub(super) fn split_queues(model: &Model) -> Result<Queues<'_>, SolveError> {
     Ok(queues)
 }
 
-fn solve(model: &Model, _: &Options, context: &Context) -> Result<Solution, SolveError> {
-    let network = split_queues(model)?;
+fn prepare(request: Request) -> Result<Prepared, SolveError> {
+    let network = split_queues(request.model)?;
+    let width = network.queues.len() as f64;
+    let row = Cost::new(width * SECONDS_PER_TERM, width * size_of::<Jobs>() as f64);
+    let cost = network.lattice().cost(row, 0.0);
+    Ok(Prepared::new(cost, move || solve(&network, request.context)))
+}
+
+fn solve(network: &Queues, context: &Context) -> Result<Solution, SolveError> {
     let queues = &network.queues;
-    let width = queues.len() as f64;
-    let row = Cost { seconds: width * SECONDS_PER_TERM, bytes: width * size_of::<Jobs>() as f64 };
-    let lattice = Lattice::admit(&network.population, row, 0.0, context)?;
     let mut visits = network.visits();
-    lattice.sweep(vec![Jobs::default(); queues.len()], |point, row| {
+    network.lattice().sweep(context, vec![Jobs::default(); queues.len()], |point, row| {
         row.fill(Jobs::default());
         for arrival in point.arrivals() {
             let (r, jobs) = (arrival.class, arrival.jobs);

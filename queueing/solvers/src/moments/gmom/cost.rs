@@ -4,15 +4,11 @@ use num_traits::Zero;
 use qnlab_model::Network;
 
 use super::{
-    leap,
-    passes::divides_weights,
-    plan::{Plan, held_back},
-    step::INVERTED_AT_ONCE,
+    coefficients::INVERTED_AT_ONCE, leap, passes::divides_weights, plan::Plan, shape::held_back,
 };
 use crate::{
-    Context, SolveError, Status,
-    exact::{Engine, IntegerModel, Reduction, Work},
-    options::Options,
+    contract::{Context, Options, SolveError, Status},
+    moments::residue::{Engine, IntegerModel, Reduction, Work},
 };
 
 /// A plan numbers its sets in 32 bits.

@@ -10,7 +10,7 @@ use num_traits::Zero;
 use qnlab_residue::{Lanes, MAX_TERMS};
 
 use super::minors::signed;
-use crate::exact::IntegerModel;
+use crate::moments::residue::IntegerModel;
 
 /// About how many products the leap takes, if it is possible and cheaper than the steps.
 pub(super) fn products(model: &IntegerModel) -> Option<u64> {

@@ -1,15 +1,12 @@
 //! The determinants behind λ and ζ, modulo a kernel's primes. Each follows from those of the class
 //! before by Laplace's expansion, so all of them together cost about as much as a step.
 
-use num_bigint::BigInt;
-use qnlab_residue::{Lanes, MAX_TERMS, Unlucky};
+use qnlab_residue::{Lanes, MAX_TERMS};
 
 use super::{
-    passes::{dot, with_negatives},
-    plan::{Pivot, Shape},
+    passes::with_negatives,
     sets::{Incidence, Signed, Walk},
-    step::INVERTED_AT_ONCE,
-    zeros::Zeros,
+    shape::{Pivot, Shape},
 };
 
 /// `[J]` for every set, from those with one class fewer.
@@ -94,62 +91,4 @@ pub(super) fn reordered<L: Lanes>(
 #[inline(always)]
 pub(super) fn signed<L: Lanes>(lanes: &L, value: L::Value, negated: bool) -> L::Value {
     if negated { lanes.sub(lanes.zero(), value) } else { value }
-}
-
-/// What the steps of one pivot multiply by.
-pub(super) struct Coefficients<V> {
-    /// 1/λ_B, or zero if B is tied or no frame.
-    pub inverse_lambda: Vec<V>,
-    /// ζ_A; empty if no active class thinks.
-    pub zeta: Vec<V>,
-}
-
-#[inline(always)]
-pub(super) fn coefficients<L: Lanes>(
-    lanes: &L,
-    shape: &Shape,
-    (pivot, zeros): (&Pivot, &Zeros),
-    minors: &[L::Value],
-    unlucky: &mut Unlucky,
-) -> Coefficients<L::Value> {
-    let sets = shape.sets_of(pivot);
-    let (upper, lower) = minors.split_at(sets.upper);
-    let mut inverse_lambda = bordered(lanes, sets, pivot, minors);
-    invert(lanes, &mut inverse_lambda, &zeros.tied, unlucky);
-    for (value, &minor) in inverse_lambda.iter_mut().zip(upper) {
-        *value = lanes.mul(*value, minor);
-    }
-
-    let mut zeta = Vec::new();
-    if shape.thinks(pivot) {
-        // Z is a combination of the classes' gradients, so [A, Z] = Σ_r Z_r [A, r].
-        let mut think = Vec::new();
-        for form in shape.others(pivot).chain([pivot.form]) {
-            let class = form.checked_sub(sets.queues);
-            think.push(lanes.integer(class.map_or(&BigInt::ZERO, |r| &shape.model.think[r])));
-        }
-        let (own, think) = (think[think.len() - 1], with_negatives(lanes, &think));
-        zeta = lower.to_vec();
-        invert(lanes, &mut zeta, &zeros.dependent, unlucky);
-        for ((zeta, &minor), terms) in zeta.iter_mut().zip(lower).zip(sets.cofaces()) {
-            let start = lanes.mul_add(lanes.empty_sum(), own, minor);
-            *zeta = lanes.mul(*zeta, dot(lanes, start, terms, &think, upper));
-        }
-    }
-    Coefficients { inverse_lambda, zeta }
-}
-
-/// Inverts all values but those that are truly zero.
-#[inline(always)]
-fn invert<L: Lanes>(lanes: &L, values: &mut [L::Value], zeros: &[u32], unlucky: &mut Unlucky) {
-    let one = lanes.one();
-    for &at in zeros {
-        values[at as usize] = one;
-    }
-    for batch in values.chunks_mut(INVERTED_AT_ONCE) {
-        lanes.invert_all(batch, unlucky);
-    }
-    for &at in zeros {
-        values[at as usize] = lanes.zero();
-    }
 }

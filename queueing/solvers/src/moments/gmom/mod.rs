@@ -30,6 +30,7 @@
 //! The method extends G. Casale, "A generalized method of moments for closed queueing networks",
 //! Performance Evaluation 68, 2011, which also recurs on models with queues removed.
 
+mod coefficients;
 mod corner;
 mod cost;
 mod leap;
@@ -38,6 +39,7 @@ mod passes;
 mod plan;
 mod recursion;
 mod sets;
+mod shape;
 mod step;
 #[cfg(test)]
 mod tests;
@@ -46,25 +48,38 @@ mod zeros;
 pub use self::cost::{Operations, gmom_operations};
 use self::plan::Plan;
 use crate::{
-    SolveError, Solver,
-    exact::{self, Engine, KERNEL, Prepared, Reduction},
-    options::THREADS,
+    contract::{Accuracy, Farming, SolveError, Solver, THREADS},
+    moments::residue::{
+        self, Engine, Handover, KERNEL, Method, Reduction, Runnable,
+        farm::{self, FARM},
+    },
 };
 
 pub(crate) static GMOM: Solver = Solver {
     name: "gmom",
-    aliases: &[],
     summary: "generalised Method of Moments: exact, the fastest for large populations",
     accepts: "closed product-form networks of single servers and delays",
-    options: &[&THREADS, &KERNEL, &exact::farm::FARM],
-    solve: |model, options, context| exact::solve(prepare, model, options, context),
+    options: &[&THREADS, &KERNEL, &FARM],
+    accuracy: Accuracy::Exact,
+    farming: Some(Farming {
+        is_asked_for: |options| options.flag(&FARM),
+        step: |step, request| farm::step(METHOD, step, request),
+    }),
+    fractions: Some(|request| {
+        residue::fractions(request, |reduction| METHOD.constants(reduction, request))
+    }),
+    prepare: |request| METHOD.prepare(request),
+    ..Solver::BASIC
 };
 
-pub(crate) fn prepare(reduction: &Reduction, engine: &Engine) -> Result<Prepared, SolveError> {
-    let model = &reduction.model;
-    engine.admit(cost::estimate(model, None)?)?;
-    let plan = Plan::new(model);
+pub(super) const METHOD: Method = Method { estimate: |model| cost::estimate(model, None), plan };
+
+fn plan(
+    reduction: &Reduction,
+    engine: &Engine,
+) -> Result<(Box<dyn Runnable>, Handover), SolveError> {
+    let plan = Plan::new(&reduction.model);
     // Only the plan knows what the ties add.
-    engine.admit(cost::estimate(model, Some(&plan))?)?;
-    Ok(Prepared { recursion: Box::new(plan), note: String::new() })
+    engine.admit(cost::estimate(&reduction.model, Some(&plan))?)?;
+    Ok((Box::new(plan), Handover::default()))
 }

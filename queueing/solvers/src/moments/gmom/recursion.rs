@@ -4,12 +4,14 @@ use num_traits::Zero;
 use qnlab_residue::{Lanes, Recursion, Unlucky};
 
 use super::{
+    coefficients::coefficients,
     leap,
     minors::{self, reordered, signed},
-    plan::{Plan, Shape},
+    plan::Plan,
+    shape::Shape,
     step,
 };
-use crate::exact::IntegerModel;
+use crate::moments::residue::IntegerModel;
 
 impl Recursion for Plan {
     #[inline(always)]
@@ -33,8 +35,7 @@ impl Recursion for Plan {
                 moved = Some(reordered(lanes, &pivot.order, &minors));
             }
             let in_order = moved.as_ref().unwrap_or(&minors);
-            let coefficients =
-                minors::coefficients(lanes, shape, (pivot, &stage.zeros), in_order, unlucky);
+            let coefficients = coefficients(lanes, shape, (pivot, &stage.zeros), in_order, unlucky);
             drop(moved);
             if class.is_none() {
                 states.push(states[0].clone());

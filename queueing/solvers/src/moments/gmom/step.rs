@@ -3,16 +3,13 @@
 use qnlab_residue::{Lanes, Unlucky};
 
 use super::{
+    coefficients::{Coefficients, INVERTED_AT_ONCE},
     corner::Corner,
-    minors::Coefficients,
     passes::{by_parts, dot, partial_fractions, with_negatives},
     plan::Raise,
     sets::Incidence,
     zeros::Zeros,
 };
-
-/// Enough values to share the cost of one true inversion, and few enough to stay in the cache.
-pub(super) const INVERTED_AT_ONCE: usize = 1024;
 
 /// Takes a state through a run of steps.
 #[inline(always)]

@@ -8,10 +8,13 @@ use rand_chacha::ChaCha8Rng;
 
 use super::*;
 use crate::{
-    Context, Limits, SolverSpec, Status,
-    exact::testing::{assert_exact, log_g, network, random_network},
-    options::Options,
-    testing::{assert_all_close, seeded, solve, stress_case},
+    SolverSpec,
+    contract::{Context, Limits, Options, Status},
+    testing::{
+        assert_all_close,
+        rational::{assert_exact, log_g, network, random_network},
+        seeded, solve, stress_case,
+    },
 };
 
 /// Holds every kernel to rational MVA.
@@ -102,7 +105,8 @@ fn a_leap_over_the_first_class_is_exact() {
     // The longest polynomials that it takes, against the steps of the other method.
     let longest = network(&[9000], "0", &[(30, "1"), (1, "2")]);
     assert!(leap::products(&Reduction::of(&longest).unwrap().model).is_some());
-    assert_eq!(solve("gmom", &longest), solve("mom", &longest));
+    let measures = |solver| solve(solver, &longest).measures(&longest.clone().into());
+    assert_eq!(measures("gmom"), measures("mom"));
 }
 
 #[test]

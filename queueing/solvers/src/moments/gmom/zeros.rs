@@ -5,8 +5,8 @@ use std::cell::RefCell;
 
 use qnlab_residue::{Kernel, Lanes, Prime, Recursion, Unlucky};
 
-use super::{minors, plan::Shape};
-use crate::exact::IntegerModel;
+use super::{minors, shape::Shape};
+use crate::moments::residue::IntegerModel;
 
 /// The sets that are degenerate for one pivot, ascending.
 pub(super) struct Zeros {

@@ -1,9 +1,8 @@
 //! What a model will cost, from its shape alone.
 
 use crate::{
-    SolveError, Status,
-    context::Cost,
-    exact::{IntegerModel, Work, constant_bits},
+    contract::{Cost, SolveError, Status},
+    moments::residue::{IntegerModel, Work, constant_bits},
 };
 
 /// A plan numbers its slots and coefficients in 32 bits.
@@ -48,12 +47,10 @@ pub(super) fn in_fractions(model: &IntegerModel) -> Result<Cost, SolveError> {
     // The factors are quotients of minors, which lengthen with the demands and the size of a block.
     let demand_bits = model.demand.iter().flatten().map(|demand| demand.bits()).max().unwrap_or(0);
     let factor_words = 1.0 + (demand_bits as usize * classes * classes.min(queues)) as f64 / 64.0;
-    Ok(Cost {
-        seconds: work.products * factor_words * (1e-7 + 0.8e-9 * words),
-        bytes: work.shared_bytes
-            + 8.0 * basis * words
-            + work.residues * (64.0 + 16.0 * factor_words),
-    })
+    Ok(Cost::new(
+        work.products * factor_words * (1e-7 + 0.8e-9 * words),
+        work.shared_bytes + 8.0 * basis * words + work.residues * (64.0 + 16.0 * factor_words),
+    ))
 }
 
 /// A fit to the number of entries in the factors of a block of `queues` queues.

@@ -9,7 +9,7 @@ use num_bigint::BigInt;
 use num_traits::Zero;
 
 use super::basis::Basis;
-use crate::exact::IntegerModel;
+use crate::moments::residue::IntegerModel;
 
 /// A coefficient times a slot, both by number.
 #[derive(Clone, Copy, Debug)]

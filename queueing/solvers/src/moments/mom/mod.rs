@@ -24,20 +24,25 @@ mod cost;
 mod equations;
 mod pivots;
 mod plan;
-pub(crate) mod rational;
+mod rational;
 mod recursion;
 #[cfg(test)]
 mod tests;
 
-use qnlab_model::{Model, Solution};
-
 use self::plan::{Plan, Singular};
 use crate::{
-    Context, OptionKind, OptionSpec, SolveError, Solver,
-    closed::closed_fixed_rate,
-    exact::{self, Engine, KERNEL, Prepared, Reduction},
-    gmom,
-    options::{Options, THREADS},
+    contract::{
+        Accuracy, Farming, OptionKind, OptionSpec, Options, Prepared, Request, SolveError, Solver,
+        THREADS,
+    },
+    moments::{
+        gmom,
+        residue::{
+            self, Constants, Engine, Handover, KERNEL, Method, Reduction, Runnable,
+            farm::{self, FARM},
+        },
+    },
+    reduce::closed::closed_fixed_rate,
 };
 
 pub(crate) static MOM: Solver = Solver {
@@ -46,8 +51,18 @@ pub(crate) static MOM: Solver = Solver {
     summary: "Method of Moments: exact, for large populations",
     accepts: "closed product-form networks of single servers and delays; gmom takes over if tied or \
               zero demands make the equations singular",
-    options: &[&THREADS, &KERNEL, &exact::farm::FARM, &ARITHMETIC],
-    solve,
+    options: &[&THREADS, &KERNEL, &FARM, &ARITHMETIC],
+    accuracy: Accuracy::Exact,
+    // Rational arithmetic has no primes to share, and refuses to be farmed.
+    farming: Some(Farming {
+        is_asked_for: |options| options.flag(&FARM) && !is_rational(options),
+        step: |step, request| farm::step(METHOD, step, request),
+    }),
+    fractions: Some(|request| {
+        residue::fractions(request, |reduction| constants(reduction, request))
+    }),
+    prepare,
+    ..Solver::BASIC
 };
 
 static ARITHMETIC: OptionSpec = OptionSpec {
@@ -58,28 +73,41 @@ static ARITHMETIC: OptionSpec = OptionSpec {
 };
 
 /// Whether the options ask for fractions in place of residues.
-pub(crate) fn is_rational(options: &Options) -> bool {
+fn is_rational(options: &Options) -> bool {
     options.choice(&ARITHMETIC) == Some("rational")
 }
 
-fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution, SolveError> {
-    if !is_rational(options) {
-        return exact::solve(prepare, model, options, context);
+const METHOD: Method = Method { estimate: cost::estimate, plan };
+
+fn prepare(request: Request) -> Result<Prepared, SolveError> {
+    if !is_rational(request.options) {
+        return METHOD.prepare(request);
     }
-    let reduction = Reduction::of(closed_fixed_rate(model)?)?;
-    let (constants, note) = rational::constants(&reduction, options, context)?;
-    let mut solution = reduction.solution(&constants);
-    solution.note = note;
-    Ok(solution)
+    let reduction = Reduction::of(closed_fixed_rate(request.model)?)?;
+    Ok(Prepared::new(rational::cost(&reduction, request.options)?, move || {
+        Ok(residue::solution(&reduction, constants(&reduction, request)?))
+    }))
 }
 
-pub(crate) fn prepare(reduction: &Reduction, engine: &Engine) -> Result<Prepared, SolveError> {
-    engine.admit(cost::estimate(&reduction.model)?)?;
+fn constants(reduction: &Reduction, request: Request) -> Result<(Constants, Handover), SolveError> {
+    if is_rational(request.options) {
+        rational::constants(reduction, request)
+    } else {
+        METHOD.constants(reduction, request)
+    }
+}
+
+fn plan(
+    reduction: &Reduction,
+    engine: &Engine,
+) -> Result<(Box<dyn Runnable>, Handover), SolveError> {
     match Plan::new(&reduction.model) {
-        Ok(plan) => Ok(Prepared { recursion: Box::new(plan), note: String::new() }),
+        Ok(plan) => Ok((Box::new(plan), Handover::default())),
         Err(singular) => {
-            let note = format!("used gmom, because {}", refusal(reduction, &singular).message);
-            Ok(Prepared { note, ..gmom::prepare(reduction, engine)? })
+            let (recursion, _) = gmom::METHOD.admit(reduction, engine)?;
+            let solver = gmom::GMOM.name;
+            let note = format!("used {solver}, because {}", refusal(reduction, &singular).message);
+            Ok((recursion, Handover { solver, note }))
         }
     }
 }

@@ -12,7 +12,7 @@ use super::{
     equations::{Block, ClassEquations, Coefficients, Term},
     pivots::{self, Pivot},
 };
-use crate::exact::IntegerModel;
+use crate::moments::residue::IntegerModel;
 
 /// A block has no unique solution. Only the demands of earlier classes are in its matrix.
 #[derive(Debug)]

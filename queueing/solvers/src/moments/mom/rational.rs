@@ -9,37 +9,40 @@ use num_rational::BigRational;
 use num_traits::{One, Zero};
 
 use super::{
-    cost,
+    METHOD, cost,
     equations::Term,
     plan::{ClassPlan, FactorRow, Plan, Sums},
-    prepare,
 };
 use crate::{
-    Context, SolveError, Status,
-    exact::{self, Constants, KERNEL, Reduction, dot, farm::FARM, reduced},
-    options::{Options, THREADS, Value},
+    contract::{Context, Cost, Options, Request, SolveError, Status, THREADS, Value},
+    moments::residue::{Constants, Handover, KERNEL, Reduction, dot, farm::FARM, reduced},
 };
 
-/// The model's checked constants, and a note if they were not found in fractions.
-pub(crate) fn constants(
-    reduction: &Reduction,
-    options: &Options,
-    context: &Context,
-) -> Result<(Constants, String), SolveError> {
+pub(super) fn cost(reduction: &Reduction, options: &Options) -> Result<Cost, SolveError> {
     refuse_residue_options(options)?;
-    let model = &reduction.model;
-    context.admit(cost::in_fractions(model)?)?;
+    cost::in_fractions(&reduction.model)
+}
+
+/// The model's checked constants.
+pub(super) fn constants(
+    reduction: &Reduction,
+    request: Request,
+) -> Result<(Constants, Handover), SolveError> {
+    let (model, context) = (&reduction.model, request.context);
+    cost(reduction, request.options)?.check(context.limits)?;
     let Ok(plan) = Plan::new(model) else {
-        let serial = Context { threads: 1, ..*context };
-        let (constants, note) = exact::by_residues(prepare, reduction, options, &serial)?;
-        return Ok((constants, format!("{note}; in residue arithmetic, not rational")));
+        let context = &Context { threads: 1, ..*context };
+        let (constants, mut handover) =
+            METHOD.constants(reduction, Request { context, ..request })?;
+        handover.note += "; in residue arithmetic, not rational";
+        return Ok((constants, handover));
     };
     let results = run(&plan, context.progress);
     if !results.iter().all(BigRational::is_integer) {
         return Err(SolveError::new(Status::Failed, "failed its check: a constant is not whole"));
     }
     let values = results.into_iter().map(|value| value.into_raw().0).collect();
-    Ok((Constants::checked(model, values)?, String::new()))
+    Ok((Constants::checked(model, values)?, Handover::default()))
 }
 
 fn refuse_residue_options(options: &Options) -> Result<(), SolveError> {

@@ -7,10 +7,13 @@ use rand::RngExt;
 
 use super::*;
 use crate::{
-    Context, Limits, SolverSpec, Status,
-    exact::testing::{assert_exact, network, random_network},
-    options::Options,
-    testing::{assert_all_close, seeded, try_solve},
+    SolverSpec,
+    contract::{Context, Limits, Options, Status},
+    testing::{
+        assert_all_close,
+        rational::{assert_exact, network, random_network},
+        seeded, try_solve,
+    },
 };
 
 pub(super) fn solve_in(

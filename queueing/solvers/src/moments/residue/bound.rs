@@ -9,13 +9,14 @@
 //! The best z is close to the throughputs; a poor one costs time, never correctness. The other
 //! constants are G X_r and G Q_kr, and with whole times neither X_r nor Q_kr exceeds N_r.
 
-use std::f64::consts::{LN_2, TAU};
+use std::f64::consts::LN_2;
 
 use num_bigint::BigInt;
 use num_traits::{ToPrimitive, Zero};
 use qnlab_residue::Prime;
 
 use super::IntegerModel;
+use crate::normalising::ln_factorial;
 
 /// Times are overstated by this factor, which is far more than rounding can understate them.
 const OVERSTATED: f64 = 1.0 + 1e-9;
@@ -109,13 +110,4 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
 pub(super) fn ln(integer: &BigInt) -> f64 {
     let dropped = integer.bits().saturating_sub(1000);
     (integer >> dropped).to_f64().unwrap_or(f64::NAN).ln() + dropped as f64 * LN_2
-}
-
-/// ln n!, by Stirling's series once that is accurate to the last place.
-pub(crate) fn ln_factorial(n: u64) -> f64 {
-    if n <= 100 {
-        return (1..=n).map(|factor| factor as f64).product::<f64>().ln();
-    }
-    let n = n as f64;
-    n * (n.ln() - 1.0) + 0.5 * (TAU * n).ln() + 1.0 / (12.0 * n) - 1.0 / (360.0 * n.powi(3))
 }

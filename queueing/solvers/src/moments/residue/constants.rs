@@ -4,8 +4,8 @@ use num_bigint::BigInt;
 use num_traits::Zero;
 use qnlab_residue::{Prime, ProductTree};
 
-use super::{IntegerModel, engine::Threads};
-use crate::{SolveError, Status};
+use super::{IntegerModel, Threads};
+use crate::contract::{SolveError, Status};
 
 /// The integers that [`IntegerModel::constants`] lists.
 #[derive(Debug)]

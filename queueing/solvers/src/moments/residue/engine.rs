@@ -2,15 +2,10 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use qnlab_residue::{Kernel, Prime, Residues};
-use rayon::{ThreadPool, ThreadPoolBuilder, prelude::*};
+use qnlab_residue::{Kernel, Prime, Recursion, Residues};
 
-use super::{Constants, IntegerModel, method::Runnable, primes_needed};
-use crate::{
-    Context, OptionKind, OptionSpec, SolveError, Status,
-    context::Cost,
-    options::{Options, THREADS},
-};
+use super::{Constants, IntegerModel, Threads, primes_needed};
+use crate::contract::{Context, Cost, OptionKind, OptionSpec, Options, SolveError, THREADS};
 
 pub(crate) static KERNEL: OptionSpec = OptionSpec {
     name: "kernel",
@@ -44,6 +39,17 @@ pub(crate) struct Work {
     pub shared_bytes: f64,
 }
 
+/// A [`Recursion`], with its type erased.
+pub(crate) trait Runnable: Sync {
+    fn residues(&self, kernel: Kernel, primes: &[Prime]) -> Vec<Residues>;
+}
+
+impl<R: Recursion + Sync> Runnable for R {
+    fn residues(&self, kernel: Kernel, primes: &[Prime]) -> Vec<Residues> {
+        kernel.residues(self, primes)
+    }
+}
+
 /// The means for one solve of one model.
 pub(crate) struct Engine<'a> {
     model: &'a IntegerModel,
@@ -59,7 +65,7 @@ impl<'a> Engine<'a> {
     pub fn new(
         model: &'a IntegerModel,
         options: &Options,
-        context: &'a Context<'a>,
+        context: &'a Context,
     ) -> Result<Self, SolveError> {
         let named = Kernel::ALL.into_iter().find(|it| Some(it.name()) == options.choice(&KERNEL));
         let kernel = named.unwrap_or_else(default_kernel);
@@ -83,25 +89,35 @@ impl<'a> Engine<'a> {
 
     /// Refuses a recursion that clearly cannot fit the limits.
     pub fn admit(&self, work: Work) -> Result<(), SolveError> {
+        *self.admitted.lock().unwrap_or_else(PoisonError::into_inner) = self.seconds(work);
+        self.cost(work).check(self.context.limits)
+    }
+
+    /// Of a recursion alone, on one thread.
+    fn seconds(&self, work: Work) -> f64 {
         let seconds_per_product = match self.kernel {
             Kernel::Ifma => 0.2e-9,
             Kernel::Avx2 => 0.4e-9,
             Kernel::Portable => 1.5e-9,
             _ => 2.5e-9,
         };
-        let (width, threads) = (self.kernel.width() as f64, self.threads as f64);
+        self.primes.next_multiple_of(self.kernel.width()) as f64
+            * work.products
+            * seconds_per_product
+    }
+
+    pub fn cost(&self, work: Work) -> Cost {
+        let (recursion, threads) = (self.seconds(work), self.threads as f64);
         let (primes, constants) = (self.primes as f64, self.model.constants() as f64);
-        let recursion = (primes / width).ceil() * width * work.products * seconds_per_product;
-        *self.admitted.lock().unwrap_or_else(PoisonError::into_inner) = recursion;
         let reconstruction = constants * primes.powf(1.5) * 1e-8;
         // For each prime: its residues, its share of the constants, and of each level of the tree.
         let bytes_per_prime = 14.0 * constants + 6.0 * primes.log2() + 150.0;
-        self.context.admit(Cost {
-            seconds: (recursion + reconstruction) / threads,
-            bytes: work.shared_bytes
+        Cost::new(
+            (recursion + reconstruction) / threads,
+            work.shared_bytes
                 + 8.0 * self.kernel.lanes_held(work.working_set) as f64 * threads * work.residues
                 + primes * bytes_per_prime,
-        })
+        )
     }
 
     /// The model's checked constants, by a recursion for which only finitely many primes are unlucky.
@@ -140,26 +156,5 @@ impl<'a> Engine<'a> {
             residues
         });
         residues.into_iter().flatten().collect()
-    }
-}
-
-/// A pool of the solve's own, or the calling thread alone.
-pub(super) struct Threads(Option<ThreadPool>);
-
-impl Threads {
-    pub fn start(count: usize) -> Result<Self, SolveError> {
-        let pool = (count > 1).then(|| ThreadPoolBuilder::new().num_threads(count).build());
-        pool.transpose().map(Self).map_err(|error| {
-            SolveError::new(Status::Failed, format!("cannot start {count} threads: {error}"))
-        })
-    }
-
-    pub fn map<T: Send>(&self, count: usize, task: impl Fn(usize) -> T + Sync) -> Vec<T> {
-        match &self.0 {
-            Some(pool) => {
-                pool.install(|| (0..count).into_par_iter().with_max_len(1).map(&task).collect())
-            }
-            None => (0..count).map(task).collect(),
-        }
     }
 }

@@ -4,13 +4,12 @@
 
 use std::{collections::BTreeMap, time::Instant};
 
-use qnlab_model::{Model, Solution};
 use qnlab_residue::{Prime, Residues};
 
-use super::{Constants, Engine, Prepared, Reduction, engine::Threads, method::Method};
+use super::{Constants, Engine, Method, Reduction, Threads, solution};
 use crate::{
-    Context, OptionKind, OptionSpec, SolveError, Status, closed::closed_fixed_rate,
-    options::Options,
+    contract::{FarmStep, FarmYield, OptionKind, OptionSpec, Request, SolveError, Status},
+    reduce::closed::closed_fixed_rate,
 };
 
 pub(crate) static FARM: OptionSpec = OptionSpec {
@@ -30,41 +29,18 @@ const MAX_PARTS: usize = 1024;
 /// All results travel to the last step in one message.
 const MAX_RESULT_BYTES: usize = 40 << 20;
 
-/// One step of a farmed solve. Parts and results are opaque to everything but the solver.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub enum FarmStep<'a> {
-    /// Finish the solve from these results, or ask for more parts. With no results, this starts it.
-    Gather(&'a [Vec<u8>]),
-    /// Work out one part.
-    Part(&'a [u8]),
-}
-
-/// What a [`FarmStep`] gave.
-#[derive(Clone, Debug, PartialEq)]
-pub enum FarmYield {
-    /// Run these parts, then gather all results so far.
-    Parts(Vec<Vec<u8>>),
-    /// The result of a part.
-    Result(Vec<u8>),
-    /// The solve is finished.
-    Solved(Solution),
-}
-
 pub(crate) fn step(
     method: Method,
     step: FarmStep,
-    model: &Model,
-    options: &Options,
-    context: &Context,
+    request: Request,
 ) -> Result<FarmYield, SolveError> {
     let started = Instant::now();
-    let mut context = *context;
+    let mut context = *request.context;
     context.limits.time = context.limits.time.map(|limit| limit.saturating_mul(MAX_PARTS as u32));
-    let reduction = Reduction::of(closed_fixed_rate(model)?)?;
-    let engine = Engine::new(&reduction.model, options, &context)?;
+    let reduction = Reduction::of(closed_fixed_rate(request.model)?)?;
+    let engine = Engine::new(&reduction.model, request.options, &context)?;
     let constants = reduction.model.constants();
-    let Prepared { recursion, note } = method(&reduction, &engine)?;
+    let (recursion, handover) = method.admit(&reduction, &engine)?;
     let planning = started.elapsed().as_secs_f64();
     let bytes = engine.primes.saturating_mul(8 * (1 + constants));
     if bytes > MAX_RESULT_BYTES {
@@ -97,9 +73,7 @@ pub(crate) fn step(
             }
             let constants =
                 Constants::reconstruct(&reduction.model, &lucky, &Threads::start(engine.threads)?)?;
-            let mut solution = reduction.solution(&constants);
-            solution.note = note;
-            Ok(FarmYield::Solved(solution))
+            Ok(FarmYield::Solved(solution(&reduction, (constants, handover))))
         }
     }
 }
@@ -166,12 +140,14 @@ fn malformed() -> SolveError {
 
 #[cfg(test)]
 mod tests {
+    use qnlab_model::{Model, Solution};
     use qnlab_residue::Kernel;
 
     use super::*;
     use crate::{
         SolverSpec,
-        exact::testing::{assert_exact, network},
+        contract::Context,
+        testing::rational::{assert_exact, network},
     };
 
     fn take(solver: &str, model: &Model, step: FarmStep) -> Result<FarmYield, SolveError> {

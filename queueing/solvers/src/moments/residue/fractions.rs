@@ -8,40 +8,12 @@ use num_traits::{One, Pow, Zero};
 use qnlab_model::{Decimal, MeasureKind, Station};
 
 use super::{
-    Constants, Reduction,
-    bound::{constant_bits, ln_factorial},
-    dot,
-    engine::Threads,
-    integer::ClassRole,
-    reduced,
+    Constants, Reduction, Threads, bound::constant_bits, dot, integer::ClassRole, reduced,
 };
-use crate::{SolveError, context::Cost};
-
-/// One number about a model, with no rounding.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Fraction {
-    /// The name of a [`MeasureKind`], or `g` for the normalising constant.
-    pub measure: &'static str,
-    /// The station's index, or none for the whole system.
-    pub station: Option<usize>,
-    /// The class's index, or none for all classes.
-    pub class: Option<usize>,
-    /// In lowest terms, as `2/3` or `6`.
-    pub value: String,
-}
-
-impl Fraction {
-    /// A fraction that another process has worked out.
-    pub fn new(
-        measure: &'static str,
-        station: Option<usize>,
-        class: Option<usize>,
-        value: String,
-    ) -> Self {
-        Self { measure, station, class, value }
-    }
-}
+use crate::{
+    contract::{Cost, Fraction, SolveError},
+    normalising::ln_factorial,
+};
 
 /// G times what some classes do at some stations. All denominators are short.
 struct Flow {
@@ -61,10 +33,10 @@ impl Reduction<'_> {
         });
         let g_bits = bits + scale_bits.sum::<f64>();
         let measures = 6.0 * ((self.roles.len() + 1) * (self.queue_of.len() + 1)) as f64;
-        Cost {
-            seconds: 1e-12 * (measures * bits * bits + g_bits * g_bits),
-            bytes: 2.0 * (measures * bits + g_bits),
-        }
+        Cost::new(
+            1e-12 * (measures * bits * bits + g_bits * g_bits),
+            2.0 * (measures * bits + g_bits),
+        )
     }
 
     /// G in the network's own time unit, then the measures in the order that a solution lists them.
@@ -192,10 +164,12 @@ mod tests {
 
     use super::*;
     use crate::{
-        Context, SOLVERS, SolverSpec, Status,
-        exact::method_of,
-        exact::testing::{network, random_network},
-        testing::seeded,
+        SOLVERS, SolverSpec,
+        contract::{Context, Status},
+        testing::{
+            rational::{network, random_network},
+            seeded,
+        },
     };
 
     fn fractions(spec: &str, network: &Network) -> Result<Vec<Fraction>, SolveError> {
@@ -205,7 +179,7 @@ mod tests {
 
     #[test]
     fn normalising_constants_are_the_known_ones() {
-        let methods = SOLVERS.iter().filter(|it| method_of(it).is_some()).map(|it| it.name);
+        let methods = SOLVERS.iter().filter(|it| it.has_fractions()).map(|it| it.name);
         let example = [(1, "9 23 44"), (1, "27 33 28"), (1, "32 15 38"), (1, "2 48 45")];
         for (network, g) in [
             (network(&[1, 1], "0 0", &[(1, "1 1"), (1, "1 1")]), "6"),

@@ -8,7 +8,7 @@ use num_rational::BigRational;
 use num_traits::{One, Zero};
 use qnlab_model::Network;
 
-use crate::SolveError;
+use crate::contract::SolveError;
 
 /// Recursions divide by job counts, which must therefore stay below every prime.
 const MAX_POPULATION: u64 = 1 << 40;

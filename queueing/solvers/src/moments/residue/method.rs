@@ -1,59 +1,76 @@
-//! The part of an exact solver that is its own: a recursion, prepared for one model.
+//! From a recursion, which is all that a method has of its own, to what a solver declares.
 
-use qnlab_model::{Model, Solution};
-use qnlab_residue::{Kernel, Prime, Recursion, Residues};
+use qnlab_model::Solution;
 
-use super::{Constants, Engine, Reduction};
-use crate::{Context, SolveError, Solver, closed::closed_fixed_rate, gmom, mom, options::Options};
+use super::{Constants, Engine, IntegerModel, Reduction, Runnable, Work};
+use crate::{
+    contract::{Fractions, Prepared, Request, SolveError, THREADS},
+    reduce::closed::closed_fixed_rate,
+};
 
-/// Has the engine admit its cost, then plans the recursion.
-pub(crate) type Method = fn(&Reduction, &Engine) -> Result<Prepared, SolveError>;
-
-/// The method of a solver that runs on the residue engine.
-pub(crate) fn method_of(solver: &Solver) -> Option<Method> {
-    let methods: [(&Solver, Method); 2] = [(&mom::MOM, mom::prepare), (&gmom::GMOM, gmom::prepare)];
-    methods.into_iter().find(|(known, _)| known.name == solver.name).map(|(_, method)| method)
+#[derive(Clone, Copy)]
+pub(crate) struct Method {
+    /// What a model of this shape will cost.
+    pub estimate: fn(&IntegerModel) -> Result<Work, SolveError>,
+    /// Plans the recursion. If that shows a greater cost, the engine must admit it too.
+    pub plan: fn(&Reduction, &Engine) -> Result<(Box<dyn Runnable>, Handover), SolveError>,
 }
 
-pub(crate) struct Prepared {
-    pub recursion: Box<dyn Runnable>,
-    /// For the solution's note.
+/// The solver that took the model over, and why. Both are empty if none did.
+#[derive(Default)]
+pub(crate) struct Handover {
+    pub solver: &'static str,
     pub note: String,
 }
 
-/// A [`Recursion`], with its type erased.
-pub(crate) trait Runnable: Sync {
-    fn residues(&self, kernel: Kernel, primes: &[Prime]) -> Vec<Residues>;
-}
+impl Method {
+    pub fn prepare(self, request: Request) -> Result<Prepared, SolveError> {
+        let reduction = Reduction::of(closed_fixed_rate(request.model)?)?;
+        let cost = Engine::new(&reduction.model, request.options, request.context)?
+            .cost((self.estimate)(&reduction.model)?);
+        Ok(Prepared::new(cost, move || {
+            Ok(solution(&reduction, self.constants(&reduction, request)?))
+        }))
+    }
 
-impl<R: Recursion + Sync> Runnable for R {
-    fn residues(&self, kernel: Kernel, primes: &[Prime]) -> Vec<Residues> {
-        kernel.residues(self, primes)
+    /// A model's checked constants.
+    pub fn constants(
+        self,
+        reduction: &Reduction,
+        request: Request,
+    ) -> Result<(Constants, Handover), SolveError> {
+        let engine = Engine::new(&reduction.model, request.options, request.context)?;
+        let (recursion, handover) = self.admit(reduction, &engine)?;
+        Ok((engine.constants(&*recursion)?, handover))
+    }
+
+    /// Plans the recursion, unless its cost is refused.
+    pub fn admit(
+        self,
+        reduction: &Reduction,
+        engine: &Engine,
+    ) -> Result<(Box<dyn Runnable>, Handover), SolveError> {
+        engine.admit((self.estimate)(&reduction.model)?)?;
+        (self.plan)(reduction, engine)
     }
 }
 
-/// A whole solve on this machine.
-pub(crate) fn solve(
-    method: Method,
-    model: &Model,
-    options: &Options,
-    context: &Context,
-) -> Result<Solution, SolveError> {
-    let reduction = Reduction::of(closed_fixed_rate(model)?)?;
-    let (constants, note) = by_residues(method, &reduction, options, context)?;
+pub(crate) fn solution(reduction: &Reduction, found: (Constants, Handover)) -> Solution {
+    let (constants, Handover { solver, note }) = found;
     let mut solution = reduction.solution(&constants);
-    solution.note = note;
-    Ok(solution)
+    (solution.solved_by, solution.note) = (solver.into(), note);
+    solution
 }
 
-/// A model's checked constants, and the method's note.
-pub(crate) fn by_residues(
-    method: Method,
-    reduction: &Reduction,
-    options: &Options,
-    context: &Context,
-) -> Result<(Constants, String), SolveError> {
-    let engine = Engine::new(&reduction.model, options, context)?;
-    let Prepared { recursion, note } = method(reduction, &engine)?;
-    Ok((engine.constants(&*recursion)?, note))
+/// G and every measure as fractions, from the constants that `find` gives.
+pub(crate) fn fractions(
+    request: Request,
+    find: impl FnOnce(&Reduction) -> Result<(Constants, Handover), SolveError>,
+) -> Result<Fractions, SolveError> {
+    let Request { model, options, context } = request;
+    let reduction = Reduction::of(closed_fixed_rate(model)?)?;
+    reduction.cost_of_fractions().check(context.limits)?;
+    let (constants, Handover { solver, note }) = find(&reduction)?;
+    let threads = options.integer(&THREADS).map_or(context.threads, |count| count as usize);
+    Ok(Fractions::new(reduction.fractions(&constants, threads)?, solver.into(), note))
 }

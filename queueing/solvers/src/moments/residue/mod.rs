@@ -1,4 +1,4 @@
-//! What the exact solvers over residues share. A solve has three stages, of which only the second
+//! What the methods share. A solve has three stages, of which only the second
 //! knows the method:
 //!
 //! 1. [`Reduction`] makes an [`IntegerModel`] of the network, and [`primes_needed`] sizes its constants.
@@ -15,16 +15,15 @@ mod method;
 mod ratio;
 mod solution;
 #[cfg(test)]
-pub(crate) mod testing;
-#[cfg(test)]
 mod tests;
+mod threads;
 
+pub(crate) use bound::constant_bits;
 use bound::primes_needed;
-pub(crate) use bound::{constant_bits, ln_factorial};
 pub(crate) use constants::Constants;
 pub use engine::best_kernel;
-pub(crate) use engine::{Engine, KERNEL, Work};
-pub use fractions::Fraction;
+pub(crate) use engine::{Engine, KERNEL, Runnable, Work};
 pub(crate) use integer::{IntegerModel, Reduction};
-pub(crate) use method::{Prepared, by_residues, method_of, solve};
+pub(crate) use method::{Handover, Method, fractions, solution};
 pub(crate) use ratio::{dot, reduced};
+use threads::Threads;

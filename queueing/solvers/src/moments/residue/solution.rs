@@ -5,11 +5,8 @@ use num_rational::BigRational;
 use num_traits::{ToPrimitive, Zero};
 use qnlab_model::{Measure, MeasureKind, Solution};
 
-use super::{
-    Constants, Reduction,
-    bound::{ln, ln_factorial},
-    integer::ClassRole,
-};
+use super::{Constants, Reduction, bound::ln, integer::ClassRole};
+use crate::normalising::ln_factorial;
 
 impl Reduction<'_> {
     /// The network's solution, from the constants of its integer model.
@@ -46,7 +43,6 @@ impl Reduction<'_> {
             }
         }
         solution.extra.push(Measure::new(MeasureKind::LogG, None, None, self.log_g(constants)));
-        solution.exact = true;
         solution
     }
 

@@ -1,8 +1,11 @@
 use num_bigint::BigInt;
 use qnlab_residue::{Lanes, Prime, Recursion, Unlucky};
 
-use super::{bound::constant_bits, engine::Threads, testing::network, *};
-use crate::{Context, SolveError, Status, options::Options};
+use super::{bound::constant_bits, *};
+use crate::{
+    contract::{Context, Options, SolveError, Status},
+    testing::rational::network,
+};
 
 /// Four hundred jobs at two queues with demands 1 and 2.
 fn two_queues() -> IntegerModel {

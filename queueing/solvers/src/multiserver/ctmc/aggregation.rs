@@ -13,7 +13,7 @@ use super::{
     chain::{Chain, Move},
     gth::Band,
 };
-use crate::{
+use crate::contract::{
     Context, SolveError,
     iteration::{Gauge, Stopping},
 };
@@ -34,7 +34,7 @@ pub(super) fn stationary(
     context: &Context,
 ) -> Result<(Vec<f64>, u64), SolveError> {
     let iteration = Iteration::new(chain);
-    context.admit(iteration.band.cost())?;
+    iteration.band.cost().check(context.limits)?;
     // Multiples of the golden ratio scatter the second start over twenty orders of magnitude.
     let scattered = |state: usize| 1e-20f64.powf((state as f64 * 0.618_033_988_749_895).fract());
     let mut runs = [vec![1.0; chain.len()], (0..chain.len()).map(scattered).collect()];

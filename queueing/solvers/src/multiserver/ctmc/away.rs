@@ -5,8 +5,8 @@
 //! waits depend on all of that, and not only on the mean time away.
 
 use crate::{
-    closed,
     multiserver::queue::{Queue, Visitor},
+    reduce::closed,
 };
 
 /// The way of one class from the queue and back.

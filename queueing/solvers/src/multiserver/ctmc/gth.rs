@@ -14,7 +14,7 @@
 //! distributions for Markov chains", Operations Research 33(5), 1985.
 
 use super::chain::Move;
-use crate::context::Cost;
+use crate::contract::Cost;
 
 /// The rates that elimination can fill: those between each state k and the states from `first[k]` to k.
 pub(super) struct Band {
@@ -44,7 +44,7 @@ impl Band {
     }
 
     pub fn cost(&self) -> Cost {
-        Cost { seconds: 5e-10 * self.work(), bytes: 16.0 * self.widths().sum::<usize>() as f64 }
+        Cost::new(5e-10 * self.work(), 16.0 * self.widths().sum::<usize>() as f64)
     }
 
     /// Every state but the first must have a way to an earlier one.

@@ -23,16 +23,14 @@ mod gth;
 #[cfg(test)]
 mod tests;
 
-use qnlab_model::{Measure, MeasureKind, Model, Solution};
+use qnlab_model::{Measure, MeasureKind, Solution};
 
 use self::{away::Away, chain::Chain, gth::Band};
 use super::queue::Queue;
-use crate::{
-    Context, OptionKind, OptionSpec, SolveError, Solver, Status,
-    context::Cost,
+use crate::contract::{
+    Accuracy, Cost, OptionKind, OptionSpec, Prepared, Request, SolveError, Solver, Status,
+    VARIANCE,
     iteration::{Stopping, max_iterations, tolerance},
-    options::Options,
-    variance::VARIANCE,
 };
 
 static MAX_STATES: OptionSpec = OptionSpec {
@@ -49,12 +47,13 @@ static MAX_ITERATIONS: OptionSpec = max_iterations("2000");
 
 pub(crate) static CTMC: Solver = Solver {
     name: "ctmc",
-    aliases: &[],
     summary: "exact Markov chain of a small multiclass multiserver",
     accepts: "closed; one queue with any number of servers, and any delays; service and think \
               times above 0; `fcfs` if service times differ by class or have a second phase",
     options: &[&MAX_STATES, &TOLERANCE, &MAX_ITERATIONS],
-    solve,
+    accuracy: Accuracy::Exact,
+    prepare,
+    ..Solver::BASIC
 };
 
 /// The multiply-adds up to which a chain is eliminated, and not iterated.
@@ -63,25 +62,25 @@ const DIRECT_WORK: f64 = 3e8;
 /// Times, in longest service times, that keep every flow well within the range of a double.
 const TIMES: std::ops::RangeInclusive<f64> = 1e-15..=1e15;
 
-fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution, SolveError> {
-    let queue = Queue::with_second_phase(model)?;
-    let exact = |mut solution: Solution| {
-        solution.exact = true;
-        solution
-    };
+fn prepare(request: Request) -> Result<Prepared, SolveError> {
+    let queue = Queue::with_second_phase(request.model)?;
     if queue.longest_line() == 0.0 {
-        return Ok(exact(queue.solution(|_| 0.0)));
+        return Ok(Prepared::new(Cost::NONE, move || Ok(queue.solution(|_| 0.0))));
     }
     let routes = Away::all(&queue);
     check_times(&queue, &routes)?;
-    let max_states = options.integer(&MAX_STATES).expect("it has a default");
+    let max_states = request.options.integer(&MAX_STATES).expect("it has a default");
     let states = count::within(&queue, &routes, max_states)?;
-    context.admit(cost(states, routes.iter().map(|route| route.stages.len()).sum()))?;
+    let cost = cost(states, routes.iter().map(|route| route.stages.len()).sum());
+    Ok(Prepared::new(cost, move || solve(&queue, &routes, request)))
+}
 
-    let chain = Chain::of(&queue, &routes);
+fn solve(queue: &Queue, routes: &[Away], request: Request) -> Result<Solution, SolveError> {
+    let Request { options, context, .. } = request;
+    let chain = Chain::of(queue, routes);
     let band = Band::of(chain.len(), chain.moves());
     let (probabilities, iterations) = if band.work() <= DIRECT_WORK {
-        context.admit(band.cost())?;
+        band.cost().check(context.limits)?;
         (band.stationary(chain.moves()), None)
     } else {
         let stopping = Stopping::new(options, &TOLERANCE, &MAX_ITERATIONS);
@@ -91,7 +90,7 @@ fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution
     let variance = options.flag(&VARIANCE).then(|| chain.variance(&probabilities));
     let means = chain.means(probabilities.into_iter());
     let mut solution =
-        exact(queue.solution(|r| means[r].waiting / means[r].away * queue.visitors[r].think));
+        queue.solution(|r| means[r].waiting / means[r].away * queue.visitors[r].think);
     solution.iterations = iterations;
     let measure =
         |value| Measure::new(MeasureKind::QueueLengthVariance, Some(queue.station), None, value);
@@ -120,5 +119,5 @@ fn check_times(queue: &Queue, routes: &[Away]) -> Result<(), SolveError> {
 /// A state has about two moves for each stage of each class.
 fn cost(states: f64, stages: usize) -> Cost {
     let stages = stages as f64;
-    Cost { seconds: 3e-6 * states * stages, bytes: states * (250.0 + 100.0 * stages) }
+    Cost::new(3e-6 * states * stages, states * (250.0 + 100.0 * stages))
 }

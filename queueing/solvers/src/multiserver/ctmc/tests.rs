@@ -3,7 +3,8 @@ use rand::RngExt;
 
 use super::{Away, Band, Chain, Queue, Stopping, aggregation, count};
 use crate::{
-    Context, Limits, SolverSpec, Status,
+    SolverSpec,
+    contract::{Context, Limits, Status},
     multiserver::tests::{queue, random_classes, two_phase},
     testing::*,
 };

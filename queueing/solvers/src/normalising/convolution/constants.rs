@@ -1,7 +1,7 @@
 //! The normalising constants of a subnetwork at every population n ≤ N.
 
 use super::super::{Extended, table};
-use crate::SolveError;
+use crate::contract::SolveError;
 
 /// The populations, in rows along the first class. A list by class follows this order of classes.
 pub(super) struct Populations {

@@ -25,7 +25,10 @@ use super::{
     law::{Law, Stretch},
     rates::Rates,
 };
-use crate::{Context, SolveError, context::Cost, open};
+use crate::{
+    contract::{Context, Cost, Prepared, SolveError},
+    reduce::open,
+};
 
 /// Measured time for one term of a sum.
 const SECONDS_PER_TERM: f64 = 3e-9;
@@ -34,38 +37,48 @@ const TAIL: f64 = 1e-9;
 /// The most probabilities listed for one model, so that its solution fits in a message.
 const MAX_PROBABILITIES: usize = 1_000_000;
 
-pub(super) fn solve(
-    network: &Network,
+pub(super) fn prepare<'a>(
+    network: &'a Network,
     extras: Extras,
-    context: &Context,
-) -> Result<Solution, SolveError> {
+    context: &'a Context,
+) -> Result<Prepared<'a>, SolveError> {
     open::check_stability(network)?;
     let stations = (0..network.stations.len()).map(|index| Rates::of(network, index));
     let stations = stations.collect::<Result<Vec<_>, _>>()?;
-    let (delays, mut queues): (Vec<_>, Vec<_>) = stations.iter().partition(|at| at.never_queues);
-    let mut job = Job::new(network, extras, context);
-    queues.sort_by_key(|queue| std::cmp::Reverse(job.passes(queue)));
-    let measured_delays = if extras.any() { &delays[..] } else { &[] };
-    job.admit(&queues, measured_delays)?;
-
-    let mut g = job.populations.delay(&job.think(&delays, None))?;
-    // G, unless there is a queue to give it.
-    job.constant = g[g.len() - 1];
-    for queue in &queues {
-        g = job.add(g, queue, queue.station.copies - 1)?;
-    }
-    job.measure_each(g, &queues)?;
-    for delay in measured_delays {
-        let mut g = job.populations.delay(&job.think(&delays, Some(delay.index)))?;
-        for queue in &queues {
-            g = job.add(g, queue, queue.station.copies)?;
-        }
-        job.measure(&g, delay)?;
-    }
-    Ok(job.solution())
+    let mut work = Convolution::new(network, extras, context);
+    let Roles { queues, measured_delays, .. } = work.roles(&stations);
+    let cost = work.estimate(&queues, &measured_delays);
+    Ok(Prepared::new(cost, move || solve(work, &stations)))
 }
 
-struct Job<'a> {
+/// The stations, by the part that they play.
+struct Roles<'a> {
+    /// The dearest first.
+    queues: Vec<&'a Rates<'a>>,
+    delays: Vec<&'a Rates<'a>>,
+    measured_delays: Vec<&'a Rates<'a>>,
+}
+
+fn solve(mut work: Convolution, stations: &[Rates]) -> Result<Solution, SolveError> {
+    let Roles { queues, delays, measured_delays } = work.roles(stations);
+    let mut g = work.populations.delay(&work.think(&delays, None))?;
+    // G, unless there is a queue to give it.
+    work.constant = g[g.len() - 1];
+    for queue in &queues {
+        g = work.add(g, queue, queue.station.copies - 1)?;
+    }
+    work.measure_each(g, &queues)?;
+    for delay in measured_delays {
+        let mut g = work.populations.delay(&work.think(&delays, Some(delay.index)))?;
+        for queue in &queues {
+            g = work.add(g, queue, queue.station.copies)?;
+        }
+        work.measure(&g, delay)?;
+    }
+    Ok(work.solution())
+}
+
+struct Convolution<'a> {
     network: &'a Network,
     extras: Extras,
     context: &'a Context<'a>,
@@ -85,7 +98,7 @@ struct Job<'a> {
     probabilities: usize,
 }
 
-impl<'a> Job<'a> {
+impl<'a> Convolution<'a> {
     fn new(network: &'a Network, extras: Extras, context: &'a Context<'a>) -> Self {
         let jobs = |class: usize| network.classes[class].population().unwrap_or(0) as usize;
         let mut classes: Vec<_> = (0..network.classes.len()).collect();
@@ -109,6 +122,14 @@ impl<'a> Job<'a> {
             extra: Vec::new(),
             probabilities: 0,
         }
+    }
+
+    fn roles<'r>(&self, stations: &'r [Rates]) -> Roles<'r> {
+        let (delays, mut queues): (Vec<_>, Vec<_>) =
+            stations.iter().partition(|at| at.never_queues);
+        queues.sort_by_key(|queue| std::cmp::Reverse(self.passes(queue)));
+        let measured_delays = if self.extras.any() { delays.clone() } else { Vec::new() };
+        Roles { queues, delays, measured_delays }
     }
 
     fn demand(&self, at: &Rates) -> Vec<Extended> {
@@ -154,7 +175,8 @@ impl<'a> Job<'a> {
         (own + first.0 + second.0, f64::max(first.1 + 1.0, second.1))
     }
 
-    fn admit(&mut self, queues: &[&Rates], delays: &[&Rates]) -> Result<(), SolveError> {
+    /// Also sets the pace of the reports of progress.
+    fn estimate(&mut self, queues: &[&Rates], delays: &[&Rates]) -> Cost {
         let (jobs, classes) = (self.populations.total(), self.classes.len() as f64);
         let points: f64 = self.populations.jobs.iter().map(|&jobs| jobs as f64 + 1.0).product();
         let (mut passes, depth) = self.plan(queues);
@@ -170,10 +192,7 @@ impl<'a> Job<'a> {
         let constants = points * (depth + 2.0) + jobs as f64 * (classes + 4.0) + longest * 4.0;
         self.planned = passes + measured().count() as f64;
         self.report_every = (REPORT_EVERY as f64 / points).ceil().max(1.0) as usize;
-        self.context.admit(Cost {
-            seconds: terms * SECONDS_PER_TERM,
-            bytes: constants * size_of::<Extended>() as f64,
-        })
+        Cost::new(terms * SECONDS_PER_TERM, constants * size_of::<Extended>() as f64)
     }
 
     fn passed(&self) {
@@ -247,7 +266,7 @@ impl<'a> Job<'a> {
         if at.load.offered > 0.0 {
             let length = (law.mean() + 20.0 * law.variance().sqrt()).min(MAX_PROBABILITIES as f64);
             let terms = length * (self.populations.total() as f64 + 1.0);
-            self.context.admit(Cost { seconds: terms * SECONDS_PER_TERM, bytes: 0.0 })?;
+            Cost::new(terms * SECONDS_PER_TERM, 0.0).check(self.context.limits)?;
         }
         for (jobs, probability) in (0..).zip(law.probabilities(TAIL)) {
             self.probabilities += 1;

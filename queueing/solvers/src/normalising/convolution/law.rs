@@ -19,7 +19,7 @@ use super::{
     super::{Extended, table},
     rates::Rates,
 };
-use crate::SolveError;
+use crate::contract::SolveError;
 
 pub(super) struct Law<'a> {
     rates: &'a Rates<'a>,

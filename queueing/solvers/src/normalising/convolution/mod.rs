@@ -21,24 +21,27 @@ mod rates;
 #[cfg(test)]
 mod tests;
 
-use qnlab_model::{Model, Solution};
-
 use super::{
-    Arrival, Extended, Loads,
+    Algorithm, Arrival, Extended, Loads,
     lattice::{Lattice, Point},
 };
 use crate::{
-    Context, OptionKind, OptionSpec, SolveError, Solver, closed, open, options::Options,
-    variance::VARIANCE,
+    contract::{
+        Accuracy, Context, Cost, OptionKind, OptionSpec, Prepared, Request, Scope, SolveError,
+        Solver, VARIANCE,
+    },
+    reduce::{closed, open},
 };
 
 pub(crate) static CONVOLUTION: Solver = Solver {
     name: "convolution",
-    aliases: &[],
     summary: "exact normalising constant, one queue at a time",
     accepts: "open, closed or mixed, product form; any servers and speeds",
     options: &[&DISTRIBUTION, &VARIANCE],
-    solve,
+    accuracy: Accuracy::Exact,
+    scope: Scope::Plain,
+    prepare,
+    ..Solver::BASIC
 };
 
 static DISTRIBUTION: OptionSpec = OptionSpec {
@@ -61,14 +64,15 @@ impl Extras {
     }
 }
 
-fn solve(model: &Model, options: &Options, context: &Context) -> Result<Solution, SolveError> {
+fn prepare(request: Request) -> Result<Prepared, SolveError> {
+    let Request { model, options, context } = request;
     let network = closed::product_form(model)?;
     let extras =
         Extras { distribution: options.flag(&DISTRIBUTION), variance: options.flag(&VARIANCE) };
     if extras.any() || network.stations.iter().any(|at| !at.is_delay() && !at.is_fixed_rate()) {
-        general::solve(network, extras, context)
+        general::prepare(network, extras, context)
     } else {
-        open::solve_mixed(model, |closed| super::solve(arrivals, closed, context))
+        open::prepare_mixed(request, |closed| Algorithm { cost, arrivals }.prepare(closed))
     }
 }
 
@@ -90,6 +94,11 @@ impl Stage<'_> {
     }
 }
 
+fn cost(loads: &Loads) -> Cost {
+    let own_columns = 1 + loads.copies.iter().map(|&copies| copies as usize).sum::<usize>();
+    Lattice { loads, own_columns }.cost(own_columns as f64 * (loads.population.len() + 1) as f64)
+}
+
 fn arrivals(loads: &Loads, context: &Context) -> Result<Vec<Arrival>, SolveError> {
     // Column 0 is g_0.
     let mut columns = 1;
@@ -98,8 +107,7 @@ fn arrivals(loads: &Loads, context: &Context) -> Result<Vec<Arrival>, SolveError
         stages.push(Stage { demand, columns: columns..columns + copies as usize });
         columns += copies as usize;
     }
-    let terms = columns as f64 * (loads.population.len() + 1) as f64;
-    Lattice::admit(loads, columns, terms, context)?.sweep(|point| {
+    Lattice { loads, own_columns: columns }.sweep(context, |point| {
         let thinking = (point.one_fewer())
             .map_or(Extended::ONE, |(class, share, row)| loads.think[class] * share * row[0]);
         point.set(0, thinking);

@@ -3,7 +3,11 @@ use std::time::Duration;
 use qnlab_model::{Class, Load, MeasureKind, Network, Servers, Solution, Station};
 use rand::RngExt;
 
-use crate::{Context, Limits, SolverSpec, Status, testing::*};
+use crate::{
+    SolverSpec,
+    contract::{Context, Limits, Status},
+    testing::*,
+};
 
 const FULL: &str = "convolution:variance=true,distribution=true";
 

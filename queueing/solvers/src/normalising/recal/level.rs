@@ -5,8 +5,8 @@
 //! level overwrites the one before it.
 
 use crate::{
-    SolveError,
-    classic::{Extended, table},
+    contract::SolveError,
+    normalising::{Extended, table},
 };
 
 /// A queue, or all the delays together.

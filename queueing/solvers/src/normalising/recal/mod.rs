@@ -19,16 +19,19 @@
 mod level;
 
 use self::level::{Level, Place, compositions};
-use super::{ACCEPTS, Arrival, Extended, Loads, REPORT_EVERY};
-use crate::{Context, SolveError, Solver, context::Cost, exact::ln_factorial};
+use super::{ACCEPTS, Algorithm, Arrival, Extended, Loads, REPORT_EVERY};
+use crate::{
+    contract::{Accuracy, Context, Cost, SolveError, Solver},
+    normalising::ln_factorial,
+};
 
 pub(crate) static RECAL: Solver = Solver {
     name: "recal",
-    aliases: &[],
     summary: "exact normalising constant, one job at a time; for many classes and few queues",
     accepts: ACCEPTS,
-    options: &[],
-    solve: |model, _, context| super::solve(arrivals, model, context),
+    accuracy: Accuracy::Exact,
+    prepare: |request| Algorithm { cost, arrivals }.prepare(request),
+    ..Solver::BASIC
 };
 
 /// Measured time for one term of the recurrence, with its share of the indexing.
@@ -36,29 +39,51 @@ const SECONDS_PER_TERM: f64 = 2e-9;
 /// Measured time to set up a level, which is all there is to do with one queue.
 const SECONDS_PER_LEVEL: f64 = 4e-8;
 
-fn arrivals(loads: &Loads, context: &Context) -> Result<Vec<Arrival>, SolveError> {
-    let population = &loads.population;
-    let classes = 0..population.len();
-    let mut places = Vec::new();
-    if loads.think.iter().any(|&think| think != Extended::ZERO) {
-        places.push(Place { demand: &loads.think, copies: None });
-    }
+fn places(loads: &Loads) -> Vec<Place<'_>> {
+    let thinks = loads.think.iter().any(|&think| think != Extended::ZERO);
+    let delay = thinks.then_some(Place { demand: &loads.think, copies: None });
     let queues = loads.demand.iter().zip(&loads.copies);
-    places.extend(queues.map(|(demand, &copies)| Place { demand, copies: Some(copies) }));
+    delay
+        .into_iter()
+        .chain(queues.map(|(demand, &copies)| Place { demand, copies: Some(copies) }))
+        .collect()
+}
 
-    // An arrival sees every job but itself.
-    let others = population.iter().fold(0u64, |sum, &jobs| sum.saturating_add(jobs)) - 1;
-    let held = population.iter().map(|&jobs| jobs.min(2)).sum::<u64>() - 1;
-    let parts = places.len();
-    // Leaving out each class in turn costs about two passes over the held levels.
-    let constants = compositions(others, parts + 1)
-        + 2.0 * classes.len() as f64 * compositions(held, parts + 1);
-    context.admit(Cost {
-        seconds: constants * (parts + 1) as f64 * SECONDS_PER_TERM
-            + others as f64 * SECONDS_PER_LEVEL,
-        bytes: (compositions(others, parts) + 2.0 * compositions(held, parts))
+/// The size of a recursion.
+struct Size {
+    /// The jobs that an arrival sees: all but itself.
+    others: u64,
+    /// Those of them that are held back.
+    held: u64,
+    /// All the constants that are computed.
+    constants: f64,
+}
+
+impl Size {
+    fn of(population: &[u64], parts: usize) -> Self {
+        let others = population.iter().fold(0u64, |sum, &jobs| sum.saturating_add(jobs)) - 1;
+        let held = population.iter().map(|&jobs| jobs.min(2)).sum::<u64>() - 1;
+        // Leaving out each class in turn costs about two passes over the held levels.
+        let constants = compositions(others, parts + 1)
+            + 2.0 * population.len() as f64 * compositions(held, parts + 1);
+        Self { others, held, constants }
+    }
+}
+
+fn cost(loads: &Loads) -> Cost {
+    let parts = places(loads).len();
+    let Size { others, held, constants } = Size::of(&loads.population, parts);
+    Cost::new(
+        constants * (parts + 1) as f64 * SECONDS_PER_TERM + others as f64 * SECONDS_PER_LEVEL,
+        (compositions(others, parts) + 2.0 * compositions(held, parts))
             * size_of::<Extended>() as f64,
-    })?;
+    )
+}
+
+fn arrivals(loads: &Loads, context: &Context) -> Result<Vec<Arrival>, SolveError> {
+    let (population, places) = (&loads.population, places(loads));
+    let (classes, parts) = (0..population.len(), places.len());
+    let Size { others, constants, .. } = Size::of(population, parts);
 
     let (mut done, mut reported) = (0, 0);
     let mut add_job = |level: &mut Level, class: usize| {

@@ -18,7 +18,10 @@ mod tests;
 use num_traits::ToPrimitive;
 use qnlab_model::{Decimal, Load, Model, Network, Servers, Solution, Station};
 
-use crate::{SolveError, Status, closed};
+use crate::{
+    contract::{Cost, Prepare, Prepared, Request, SolveError, Status},
+    reduce::closed,
+};
 
 /// What the open classes ask of one copy of a station.
 #[derive(Clone, Copy)]
@@ -78,31 +81,39 @@ pub(crate) fn check_stability(network: &Network) -> Result<(), SolveError> {
 
 /// Extends a solver of closed networks to open classes that visit only fixed-rate queues and delays.
 ///
-/// A model with no open class goes to `solve_closed` as it is. Otherwise that gets the same classes and
+/// A model with no open class goes to `prepare_closed` as it is. Otherwise that gets the same classes and
 /// stations, with the open classes empty, and is not called if no job is left. Its extra measures
 /// describe the reduced network, so they are dropped.
-pub(crate) fn solve_mixed(
-    model: &Model,
-    solve_closed: impl FnOnce(&Model) -> Result<Solution, SolveError>,
-) -> Result<Solution, SolveError> {
-    if model.as_network().is_none_or(|network| open_classes(network).next().is_none()) {
-        return solve_closed(model);
+pub(crate) fn prepare_mixed(
+    request: Request,
+    prepare_closed: Prepare,
+) -> Result<Prepared, SolveError> {
+    if request.model.as_network().is_none_or(|network| open_classes(network).next().is_none()) {
+        return prepare_closed(request);
     }
-    let network = closed::product_form(model)?;
+    let network = closed::product_form(request.model)?;
     check_stability(network)?;
     let loads = network.stations.iter().map(|station| fixed_rate_load(network, station));
     let loads = loads.collect::<Result<Vec<_>, _>>()?;
-    let mut solution = if network.population() == 0 {
-        let cells = network.classes.len() * network.stations.len();
-        let mut empty = closed::solution_from_waits(network, vec![0.0; cells]);
-        empty.exact = true;
-        empty
-    } else {
-        solve_closed(&reduced(network, &loads)?.into())?
+    let closed_part =
+        (network.population() > 0).then(|| reduced(network, &loads)).transpose()?.map(Model::from);
+    let cost = match &closed_part {
+        Some(model) => prepare_closed(Request { model, ..request })?.cost,
+        None => Cost::NONE,
     };
-    solution.extra.clear();
-    restore(network, &loads, &mut solution);
-    Ok(solution)
+    Ok(Prepared::new(cost, move || {
+        let mut solution = match &closed_part {
+            // What was prepared above borrowed the closed part, and so could not be moved here with it.
+            Some(model) => (prepare_closed(Request { model, ..request })?.solve)()?,
+            None => {
+                let cells = network.classes.len() * network.stations.len();
+                closed::solution_from_waits(network, vec![0.0; cells])
+            }
+        };
+        solution.extra.clear();
+        restore(network, &loads, &mut solution);
+        Ok(solution)
+    }))
 }
 
 /// The load at a fixed-rate queue; none at a station that the reduction leaves as it is.
@@ -139,7 +150,7 @@ fn reduced(network: &Network, loads: &[Option<OpenLoad>]) -> Result<Network, Sol
     Ok(reduced)
 }
 
-/// Turns the solution of the reduced network into that of the mixed one.
+/// QuickReturn the solution of the reduced network into that of the mixed one.
 fn restore(network: &Network, loads: &[Option<OpenLoad>], solution: &mut Solution) {
     let classes = network.classes.len();
     for (class, rate) in open_classes(network) {

@@ -1,7 +1,7 @@
 use qnlab_model::{Class, Network, Servers};
 
 use crate::{
-    Status,
+    contract::Status,
     testing::{assert_all_close, decimal, network, solve, try_solve},
 };
 

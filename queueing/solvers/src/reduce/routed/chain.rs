@@ -8,7 +8,7 @@ use super::{
     not_product_form,
     traffic::{State, Traffic},
 };
-use crate::SolveError;
+use crate::contract::SolveError;
 
 /// Jobs that share their routes: those of one source and class, or closed classes that switch among each other.
 pub(super) struct Chain {

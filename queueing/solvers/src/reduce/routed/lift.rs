@@ -95,8 +95,8 @@ impl Reduced<'_> {
                 lifted.extra.push(measure);
             }
         }
-        (lifted.iterations, lifted.exact, lifted.note) =
-            (reduced.iterations, reduced.exact, reduced.note);
+        (lifted.iterations, lifted.exact) = (reduced.iterations, reduced.exact);
+        (lifted.solved_by, lifted.note) = (reduced.solved_by, reduced.note);
         lifted
     }
 

@@ -22,7 +22,7 @@ use qnlab_model::{
 };
 
 use self::chain::Chain;
-use crate::{SolveError, open::OpenLoad};
+use crate::{contract::SolveError, reduce::open::OpenLoad};
 
 /// Rates and visits are rounded here, so a load this close to a station's capacity may well be all of it.
 const ROUNDING: f64 = 1e-12;
@@ -37,7 +37,7 @@ pub(crate) struct Reduced<'a> {
 }
 
 fn not_product_form(reason: impl std::fmt::Display) -> SolveError {
-    SolveError::unsupported(format!("{reason}, which is not product form; `sim` takes it"))
+    SolveError::unsupported(format!("{reason}, which is not product form"))
 }
 
 impl<'a> Reduced<'a> {

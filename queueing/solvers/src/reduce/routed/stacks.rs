@@ -12,7 +12,7 @@ use std::collections::HashMap;
 use qnlab_model::{Discipline, Network, Servers, routed::Service};
 
 use super::not_product_form;
-use crate::SolveError;
+use crate::contract::SolveError;
 
 /// `stations` has the node and the service of each station of the plain `network`.
 pub(super) fn check_order(

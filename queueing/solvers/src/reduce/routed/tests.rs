@@ -5,9 +5,9 @@ use qnlab_model::{
 
 use super::*;
 use crate::{
-    Context, SolverSpec,
-    random_files::parsed,
-    testing::{assert_close, decimal, try_solve_model},
+    SolverSpec,
+    contract::Context,
+    testing::{assert_close, decimal, random_files::parsed, try_solve_model},
 };
 
 fn exponential(mean: f64) -> Option<Distribution> {

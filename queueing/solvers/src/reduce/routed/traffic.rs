@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use qnlab_model::routed::{NodeKind, Policy, RoutedNetwork};
 
 use super::not_product_form;
-use crate::SolveError;
+use crate::contract::SolveError;
 
 /// Beyond this, elimination would take more than seconds.
 const MAX_STATES: usize = 2000;

@@ -21,23 +21,23 @@
 
 mod shifts;
 
-use qnlab_model::{Model, Solution};
+use qnlab_model::Solution;
 
 use self::shifts::{Shifts, Slot};
 use super::{
     ACCEPTS,
-    lattice::{Lattice, with_room},
+    lattice::with_room,
     queues::{Queues, Visit},
 };
-use crate::{Context, SolveError, Solver, context::Cost, options::Options};
+use crate::contract::{Accuracy, Context, Cost, Prepared, Request, SolveError, Solver};
 
 pub(crate) static CMVA: Solver = Solver {
     name: "cmva",
-    aliases: &[],
     summary: "conditional mean value analysis, exact and stable with load-dependent queues",
     accepts: ACCEPTS,
-    options: &[],
-    solve,
+    accuracy: Accuracy::Exact,
+    prepare,
+    ..Solver::BASIC
 };
 
 /// Time for one class at one slot in one population.
@@ -56,16 +56,20 @@ struct Means {
     wait: f64,
 }
 
-fn solve(model: &Model, _: &Options, context: &Context) -> Result<Solution, SolveError> {
-    let network = Queues::reduced(model)?;
+fn prepare(request: Request) -> Result<Prepared, SolveError> {
+    let network = Queues::reduced(request.model)?;
+    let size = Shifts::size(&network.queues);
+    let row = Cost::new(size * SECONDS_PER_TERM, size * size_of::<Means>() as f64);
+    let cost = network.lattice().cost(row, size * Shifts::BYTES_PER_SLOT);
+    Ok(Prepared::new(cost, move || solve(&network, request.context)))
+}
+
+fn solve(network: &Queues, context: &Context) -> Result<Solution, SolveError> {
     let queues = &network.queues;
     let mut visits = network.visits();
     if visits.is_empty() {
         return Ok(network.exact_solution(&visits, &[]));
     }
-    let size = Shifts::size(queues);
-    let row = Cost { seconds: size * SECONDS_PER_TERM, bytes: size * size_of::<Means>() as f64 };
-    let lattice = Lattice::admit(&network.population, row, size * Shifts::BYTES_PER_SLOT, context)?;
     let Shifts { slots, width } = Shifts::of(queues)?;
 
     let mut empty = with_room(slots.len())?;
@@ -74,7 +78,7 @@ fn solve(model: &Model, _: &Options, context: &Context) -> Result<Solution, Solv
     empty.extend(slots.iter().map(unloaded));
     let mut throughputs = vec![0.0; slots.len() / width];
     let mut serving = vec![0.0; visits.len()];
-    lattice.sweep(empty, |point, row| {
+    network.lattice().sweep(context, empty, |point, row| {
         for (order, arrival) in point.arrivals().enumerate() {
             let (r, found) = (arrival.class, arrival.finds);
             let service = |at: usize| slots[at].slowness * found[at].ratio;

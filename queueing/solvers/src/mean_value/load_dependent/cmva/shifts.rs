@@ -4,8 +4,8 @@
 //! their shifts do not rise from one copy to the next are kept.
 
 use crate::{
-    SolveError,
-    load_dependent::{lattice::with_room, queues::Queue},
+    contract::SolveError,
+    mean_value::load_dependent::{lattice::with_room, queues::Queue},
 };
 
 /// In one state, one copy of a load-dependent queue, or all copies of a fixed-rate one.

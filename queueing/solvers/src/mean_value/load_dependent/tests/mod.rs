@@ -8,7 +8,8 @@ use rand_chacha::ChaCha8Rng;
 
 use self::states::enumerate;
 use crate::{
-    Context, Limits, SolverSpec, Status,
+    SolverSpec,
+    contract::{Context, Limits, Status},
     testing::{
         assert_all_close, assert_close, network, random_network, rescaled, seeded, solve, try_solve,
     },

@@ -1,10 +1,13 @@
 use std::{sync::Mutex, time::Duration};
 
 use crate::{
-    Context, Limits, SolverSpec, Status,
-    exact::testing::{assert_exact, network, random_network},
-    mom::tests::{generic, j2ee_heavy, solve_in},
-    testing::{seeded, try_solve},
+    SolverSpec,
+    contract::{Context, Limits, Status},
+    moments::mom::tests::{generic, j2ee_heavy, solve_in},
+    testing::{
+        rational::{assert_exact, network, random_network},
+        seeded, try_solve,
+    },
 };
 
 const RATIONAL: &str = "mom:arithmetic=rational";

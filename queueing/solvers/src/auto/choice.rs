@@ -1,0 +1,162 @@
+//! Tries the candidates in turn, and tells the user what was chosen and why.
+
+use std::time::Duration;
+
+use qnlab_model::{Model, Solution};
+
+use super::{
+    ranking::Ranking,
+    simulation::{SIMULATED, Simulation},
+    trust::{self, Trust},
+};
+use crate::{
+    contract::{Context, Limits, Request, SolveError, Solver, Status, VARIANCE},
+    layered, reduce,
+    sim::SIM,
+    variance,
+};
+
+pub(super) struct Choice<'a> {
+    request: Request<'a>,
+    ranking: &'a Ranking<'a>,
+    simulation: Simulation<'a>,
+    refusals: Vec<(&'static str, SolveError)>,
+}
+
+impl<'a> Choice<'a> {
+    pub fn new(request: Request<'a>, patience: Duration, ranking: &'a Ranking) -> Self {
+        let simulation = Simulation::new(request, patience, ranking);
+        Self { request, ranking, simulation, refusals: Vec::new() }
+    }
+
+    pub fn solve(mut self) -> Result<Solution, SolveError> {
+        let (ranking, model) = (self.ranking, self.ranking.model());
+        let exact = ranking.exact.iter().map(|&(solver, _)| (solver, None));
+        let approximate = trust::approximations(model).map(|(solver, trust)| (solver, Some(trust)));
+        for (solver, trust) in exact.chain(approximate) {
+            match self.attempt(solver, model, ranking.budget) {
+                Ok(solution) => {
+                    if let Some(trust) = trust.filter(|trust| !trust.is_close())
+                        && let Some(simulated) =
+                            self.simulation.in_place_of(solver, Some(&solution), trust)?
+                    {
+                        return Ok(simulated);
+                    }
+                    return Ok(ranking.form.lift(self.conclude(solver, solution, trust)?));
+                }
+                Err(mut error) => {
+                    if let (Status::Unstable, Some(trust)) = (error.status, trust)
+                        && layered::may_misjudge_overload(model)
+                    {
+                        if let Some(simulated) = self.simulation.in_place_of(solver, None, trust)? {
+                            return Ok(simulated);
+                        }
+                        error.message +=
+                            ", by an approximation that a short simulation could not check";
+                    }
+                    self.refuse(solver, error)?;
+                }
+            }
+        }
+        self.simulate()
+    }
+
+    fn attempt(
+        &self,
+        solver: &Solver,
+        model: &Model,
+        limits: Limits,
+    ) -> Result<Solution, SolveError> {
+        let context = &Context { limits, ..*self.request.context };
+        reduce::solve(solver, Request { model, context, ..self.request })
+    }
+
+    /// A solver that fails its own checks ends the search: that is a fault to see, not to route around.
+    fn refuse(&mut self, solver: &Solver, error: SolveError) -> Result<(), SolveError> {
+        if error.status == Status::Failed {
+            return Err(error);
+        }
+        self.refusals.push((solver.name, error));
+        Ok(())
+    }
+
+    fn refusals(&self) -> impl DoubleEndedIterator<Item = &(&'static str, SolveError)> {
+        self.ranking.refusals.iter().chain(&self.refusals)
+    }
+
+    fn conclude(
+        &self,
+        solver: &Solver,
+        mut solution: Solution,
+        trust: Option<Trust>,
+    ) -> Result<Solution, SolveError> {
+        if self.request.options.flag(&VARIANCE) {
+            let solve = |model: &Model| self.attempt(solver, model, self.request.context.limits);
+            variance::add(
+                &mut solution,
+                self.ranking.model(),
+                &solve,
+                &Context { limits: self.ranking.budget, ..*self.request.context },
+            )?;
+        }
+        let quality = if solution.exact { "exact" } else { "approximate" };
+        let mut parts = vec![format!("used {}, which is {quality}", solver.name)];
+        let too_costly = |(_, error): &(_, SolveError)| {
+            matches!(error.status, Status::Timeout | Status::OutOfMemory)
+        };
+        if !solution.exact && self.refusals().any(too_costly) {
+            parts.push("no exact solver fits the limits".into());
+        }
+        if let Some(trust) = trust {
+            parts.extend((!trust.is_close()).then(|| "a simulation would take too long".into()));
+            parts.push(trust.to_string());
+        }
+        parts.extend(Some(solution.note).filter(|note| !note.is_empty()));
+        solution.note = parts.join("; ");
+        Ok(solution)
+    }
+
+    /// The last resort, unless a solver has found that there is no steady state to estimate.
+    fn simulate(mut self) -> Result<Solution, SolveError> {
+        if self.refusals().any(|(_, error)| error.status == Status::Unstable) {
+            return Err(self.no_answer());
+        }
+        let say = |text: &str| format!("{SIMULATED}; no other solver applies; {text}");
+        match reduce::solve(&SIM, self.request) {
+            Ok(mut solution) => {
+                solution.note = say(&solution.note);
+                Ok(solution)
+            }
+            Err(error) if error.estimates.is_some() || error.status == Status::Unstable => {
+                Err(SolveError { message: say(&error.message), ..error })
+            }
+            Err(error) => {
+                self.refuse(&SIM, error)?;
+                Err(self.no_answer())
+            }
+        }
+    }
+
+    /// Gives each distinct reason once, with the solvers that gave it.
+    fn no_answer(&self) -> SolveError {
+        let mut reasons: Vec<(&str, Vec<&str>)> = Vec::new();
+        for (name, error) in self.refusals() {
+            match reasons.iter_mut().find(|(reason, _)| *reason == error.message) {
+                Some((_, names)) => names.push(name),
+                None => reasons.push((&error.message, vec![name])),
+            }
+        }
+        let reasons: Vec<_> = reasons
+            .iter()
+            .map(|(reason, names)| format!("{}: {reason}", names.join(", ")))
+            .collect();
+        let status = self
+            .refusals()
+            .map(|(_, error)| error.status)
+            .rfind(|&status| status != Status::Unsupported);
+        SolveError::new(
+            status.unwrap_or(Status::Unsupported),
+            format!("no solver has an answer ({})", reasons.join("; ")),
+        )
+    }
+}

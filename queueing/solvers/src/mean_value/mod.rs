@@ -1,0 +1,5 @@
+//! Mean value analysis: what an arrival finds is what the network holds with one job fewer.
+
+pub(crate) mod approximate;
+pub(crate) mod exact;
+pub(crate) mod load_dependent;
