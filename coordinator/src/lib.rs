@@ -4,15 +4,16 @@
 //! the hub sends those to workers; outcomes go into the journal of a [`ResultsFolder`]; and every other
 //! file in that folder is derived from the journal.
 
+mod admission;
+mod analysis;
 mod durable;
-pub mod experiment;
-mod gate;
+mod file_names;
 mod hub;
 mod journal;
 pub mod lab;
 mod launch;
-mod layout;
 #[cfg(test)]
+#[path = "../experiment/src/tests/mutants.rs"]
 mod mutants;
 mod plan;
 mod progress;
@@ -22,18 +23,20 @@ mod report;
 mod results;
 mod schedule;
 mod server;
-mod shard;
 mod work_service;
 
+pub use analysis::{Builds, Counts, ErrorSummary, Remark, Summary, SummaryLine};
 pub use journal::{Damage, JournalError, Retry};
 pub use launch::{Host, LaunchNews, Rendezvous, Workers};
+pub use plan::{RowName, Shard, ShardError};
 pub use progress::{Notice, Progress};
+#[doc(inline)]
+pub use qnlab_experiment as experiment;
 pub use replay::{Recorded, Replay, ReplayError};
 pub use report::{ReportError, ReportOptions};
 pub use results::{
-    Builds, Clashes, Counts, ErrorSummary, FolderError, FolderProblem, MeasuresWriter, MergeError,
-    Merged, Prefer, Remark, Rerun, ResultsFolder, RowName, Sides, Summary, SummaryLine,
-    UnknownSolver, merge, merge_collected, merge_preferring, rewrite_report, write_report,
+    Clashes, FolderError, FolderProblem, MeasuresWriter, MergeError, Merged, Prefer, Rerun,
+    ResultsFolder, Sides, UnknownSolver, merge, merge_collected, merge_preferring, rewrite_report,
+    write_report,
 };
 pub use server::{Coordinator, ListenError, Run};
-pub use shard::{Shard, ShardError};

@@ -10,7 +10,8 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot, watch};
 
 use crate::{
     Progress,
-    results::{Arrival, FolderError, ResultsFolder, Summary},
+    analysis::Summary,
+    results::{Arrival, FolderError, ResultsFolder},
 };
 
 /// Rows that arrive within this time share one commit, and so one wait for the disk.

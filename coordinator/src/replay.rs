@@ -7,10 +7,11 @@ use qnlab_solvers::{Limits, SolverSpec, Status};
 
 use crate::{
     Shard,
+    analysis::{CaseResults, unguarded},
     experiment::{CaseId, Experiment, Group, Variant},
     journal::{Journal, JournalError},
     plan::Plan,
-    results::{CaseResults, FolderError, read_journal, unguarded},
+    results::{FolderError, read_journal},
 };
 
 /// One job of an experiment, as a worker gets it.
@@ -78,8 +79,8 @@ impl Replay {
         }
         let (mut replays, mut model) = (Vec::new(), None);
         for (group, index, variant) in locate(&plan.experiment, case, labels).map_err(absent)? {
-            let job = plan.layout.job(group, index, variant, repeat - 1);
-            let case = plan.case(&plan.layout.place(job));
+            let job = plan.numbering.job(group, index, variant, repeat - 1);
+            let case = plan.case(&plan.numbering.place(job));
             let mut replay = Self {
                 model: model.get_or_insert_with(|| Arc::new(case.model.clone())).clone(),
                 variant: case.group().variants[variant].clone(),

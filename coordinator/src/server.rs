@@ -21,7 +21,7 @@ use tokio::{
 use tonic::service::{InterceptorLayer, Routes};
 
 use crate::{
-    FolderError, Notice, Progress, ResultsFolder, Summary, gate,
+    FolderError, Notice, Progress, ResultsFolder, Summary, admission,
     hub::{self, Hub, Message},
     recorder::Recorder,
     schedule::RunId,
@@ -86,7 +86,7 @@ impl Coordinator {
         services: impl FnOnce(Runner) -> Routes,
     ) -> Result<(Self, mpsc::Receiver<Notice>), ListenError> {
         let unusable = |error| ListenError::Address(address.into(), error);
-        let listener = gate::bind(address).await.map_err(unusable)?;
+        let listener = admission::bind(address).await.map_err(unusable)?;
         let address = listener.local_addr().map_err(unusable)?;
         let (hub, inbox) = mpsc::channel(HUB_BACKLOG);
         let (notices, news) = mpsc::channel(UNREAD_NOTICES);
@@ -94,10 +94,10 @@ impl Coordinator {
         let runner = Runner { hub, last_run: Arc::default(), notices: notices.clone() };
         let router = qnlab_proto::server(key)?
             .max_concurrent_streams(MAX_CALLS_PER_CONNECTION)
-            .layer(InterceptorLayer::new(gate::check))
+            .layer(InterceptorLayer::new(admission::check))
             .add_routes(services(runner.clone()))
             .add_service(work.max_decoding_message_size(MAX_MESSAGE_BYTES));
-        let incoming = gate::incoming(listener);
+        let incoming = admission::incoming(listener);
         let server = tokio::spawn(
             router.serve_with_incoming_shutdown(incoming, Hub::new(notices).serve(inbox)),
         );

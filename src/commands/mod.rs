@@ -1,6 +1,5 @@
 //! One module per command, each with its `Args` and a `run` function.
 
-mod again;
 mod cancel;
 mod check;
 mod collect;
@@ -12,6 +11,7 @@ mod init;
 mod merge;
 mod remote;
 mod report;
+mod rerun;
 mod run;
 mod solve;
 mod solvers;

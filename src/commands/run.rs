@@ -10,7 +10,7 @@ use qnlab_coordinator::{Coordinator, Rerun, ResultsFolder, Shard, experiment::Ex
 use qnlab_proto::Key;
 use qnlab_solvers::BUILD;
 
-use super::{again::Again, remote::quoted_path};
+use super::{remote::quoted_path, rerun::Again};
 use crate::{
     error::{CliError, tell},
     interrupt::Interrupts,

@@ -15,9 +15,9 @@ use qnlab_proto::v1::{ExperimentStatus, Phase};
 use tokio::time::sleep;
 
 use super::{
-    again::Again,
     download::Download,
     remote::{Remote, quoted_path},
+    rerun::Again,
 };
 use crate::{
     error::{CliError, printable, tell},

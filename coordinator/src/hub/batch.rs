@@ -24,10 +24,10 @@ pub fn expand(
     let mut variants = std::collections::HashMap::new();
     let (mut jobs, mut bytes) = (jobs.iter().peekable(), 0);
     while let Some(&first) = jobs.peek().filter(|_| bytes < FULL_BYTES) {
-        let case = plan.case(&plan.layout.place(first));
+        let case = plan.case(&plan.numbering.place(first));
         let of_case = std::iter::from_fn(|| jobs.next_if(|job| case.place.case_jobs.contains(job)))
             .map(|job| {
-                let place = plan.layout.place(job);
+                let place = plan.numbering.place(job);
                 let solver = *variants.entry((place.group, place.variant)).or_insert_with(|| {
                     batch.solvers.push(case.group().variants[place.variant].spec.to_string());
                     batch.solvers.len() as u32 - 1

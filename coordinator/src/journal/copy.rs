@@ -16,7 +16,7 @@ use super::{
 use crate::{
     Shard,
     experiment::{Experiment, Sources},
-    layout::JobId,
+    plan::JobId,
 };
 
 /// A copy of a journal, page for page, which its run can no longer change.

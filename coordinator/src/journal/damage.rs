@@ -9,7 +9,10 @@ use super::{
     Journal, JournalError, is_sound,
     schema::{self, EXPERIMENT, MODELS, ORIGINS, PARTS, REPLACED, ROWS, SHELF, TALLY, Table},
 };
-use crate::{RowName, layout::JobId, plan::Plan};
+use crate::{
+    RowName,
+    plan::{JobId, Plan},
+};
 
 const MOST_NAMED: usize = 10;
 
@@ -126,7 +129,7 @@ impl Journal {
         mut suspects: RoaringBitmap,
     ) -> Result<Damage, JournalError> {
         let plan = unless_damaged(self.experiment())?.map(|(it, shard)| Plan::new(it, shard));
-        let jobs = plan.as_ref().map(|plan| plan.layout.job_count());
+        let jobs = plan.as_ref().map(|plan| plan.numbering.job_count());
         let is_complete = jobs.map(u64::from).filter(|&jobs| jobs == sound.len());
         let expected = self.tally()?.map(|tally| tally.rows).or(is_complete);
         let lost = expected.map(|rows| rows.saturating_sub(sound.len()));
@@ -137,7 +140,7 @@ impl Journal {
             suspects.insert_range(0..jobs);
         }
         suspects -= sound;
-        let name = |job| RowName::of(&plan.case(&plan.layout.place(job)), job);
+        let name = |job| RowName::of(&plan.case(&plan.numbering.place(job)), job);
         let named = suspects.range(0..jobs).take(MOST_NAMED).map(name).collect();
         Ok(Damage { lost, named })
     }

@@ -6,10 +6,10 @@
 
 mod copy;
 mod damage;
-mod identity;
 mod parts;
 mod reconcile;
 mod replace;
+mod retry;
 mod schema;
 mod shelf;
 #[cfg(test)]
@@ -30,11 +30,8 @@ use roaring::RoaringBitmap;
 use rusqlite::{Connection, params};
 
 use self::schema::{APPLICATION_ID, ORIGINS, ROWS, SPARE_ORIGINS};
-pub use self::{
-    copy::Image, damage::Damage, identity::JobKeys, reconcile::Retry, replace::Rival,
-    schema::FORMAT,
-};
-use crate::layout::JobId;
+pub use self::{copy::Image, damage::Damage, replace::Rival, retry::Retry, schema::FORMAT};
+use crate::plan::{Halted, JobId};
 
 /// Why a journal cannot be used.
 #[derive(Debug, thiserror::Error)]
@@ -57,6 +54,12 @@ pub enum JournalError {
     /// Opening it was given up, on request.
     #[error("it was stopped while it was being opened")]
     Halted,
+}
+
+impl From<Halted> for JournalError {
+    fn from(_: Halted) -> Self {
+        Self::Halted
+    }
 }
 
 impl From<rusqlite::Error> for JournalError {

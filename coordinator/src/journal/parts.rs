@@ -4,7 +4,7 @@ use prost::Message;
 use rusqlite::params;
 
 use super::{Journal, JournalError, Row, schema::PARTS};
-use crate::{layout::JobId, plan::Plan};
+use crate::plan::{JobId, Plan};
 
 impl Journal {
     pub(super) fn insert_part(&self, part: &Row, origin: i64) -> Result<(), JournalError> {
@@ -38,9 +38,9 @@ impl Journal {
         let query = PARTS.select(self.format, "WHERE case_id = ? AND job_key = ?");
         let mut look_up = self.db.prepare(&query)?;
         let mut current = None;
-        for job in 0..plan.layout.job_count() {
+        for job in 0..plan.numbering.job_count() {
             plan.halt.check()?;
-            if !plan.layout.needs(&plan.layout.place(job)).farmed {
+            if !plan.numbering.needs(&plan.numbering.place(job)).farmed {
                 continue;
             }
             let case = plan.case_of(job, &mut current);

@@ -3,7 +3,7 @@
 use rusqlite::{OptionalExtension, params};
 
 use super::{
-    FORMAT, Journal, JournalError,
+    FORMAT, Journal, JournalError, Retry,
     schema::{self, EXPERIMENT, MODELS, SHELF},
     shelf::Refit,
 };
@@ -11,17 +11,6 @@ use crate::{
     experiment::{Experiment, Group},
     plan::Plan,
 };
-
-/// Which earlier rows are run again although nothing about them has changed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Retry {
-    /// None.
-    #[default]
-    Nothing,
-    /// Those whose status is `failed`.
-    Failed,
-}
 
 impl Journal {
     /// Leaves exactly the rows that answer a job of `plan`, and returns how many others are on the shelf.

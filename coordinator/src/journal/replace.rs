@@ -7,7 +7,7 @@
 use roaring::RoaringBitmap;
 
 use super::{Journal, JournalError, Row, is_sound, schema::REPLACED};
-use crate::{layout::JobId, plan::Plan};
+use crate::plan::{JobId, Plan};
 
 const ROWS_PER_COMMIT: usize = 20_000;
 
@@ -53,7 +53,7 @@ impl Journal {
         let mut is_resumed = vec![false; labels.len()];
         self.stale_jobs()?.iter().filter_map(label_of).for_each(|label| is_resumed[label] = true);
         let mut jobs = RoaringBitmap::new();
-        self.scan(0..plan.layout.job_count(), |row| {
+        self.scan(0..plan.numbering.job_count(), |row| {
             let is_old = row.origin.solver_build != qnlab_solvers::BUILD;
             jobs.extend(label_of(row.job).filter(|&it| is_old || !is_resumed[it]).map(|_| row.job));
             Ok::<_, JournalError>(())

@@ -17,8 +17,7 @@ use rusqlite::params;
 use super::{FORMAT, Journal, JournalError, Retry, Row, schema::SHELF};
 use crate::{
     experiment::{CaseId, Experiment},
-    layout::JobId,
-    plan::{Plan, PlannedCase},
+    plan::{JobId, Plan, PlannedCase},
 };
 
 /// The settings of a row that format 1 shelved, or whose experiment cannot be read.
@@ -89,13 +88,13 @@ impl Journal {
         let (mut kept, mut misfits) = (RoaringBitmap::new(), RoaringBitmap::new());
         let mut current: Option<PlannedCase> = None;
         self.scan(0..u32::MAX, |row| {
-            let may_fit = row.job < plan.layout.job_count() && !contested.contains(row.job);
+            let may_fit = row.job < plan.numbering.job_count() && !contested.contains(row.job);
             let fits = may_fit && answers(&row, row.job, plan, *retry) && {
                 let case = plan.case_of(row.job, &mut current);
                 (row.case_id, row.job_key) == (case.id.0, case.job_key(row.job))
             };
             if fits { &mut kept } else { &mut misfits }.insert(row.job);
-            plan.halt.check()
+            Ok::<_, JournalError>(plan.halt.check()?)
         })?;
         let shelve = "REPLACE INTO shelf SELECT case_id, job_key, ?2, origin, outcome, stale,
             checksum(case_id, job_key, origin, outcome, stale, ?2) FROM rows WHERE job = ?1";
@@ -122,7 +121,8 @@ impl Journal {
         )?;
         // An id costs far less than a model and a query.
         let (shelved, groups) = (self.shelved_cases()?, &plan.experiment.groups);
-        for place in plan.layout.cases().filter(|at| !kept.contains_range(at.case_jobs.clone())) {
+        for place in plan.numbering.cases().filter(|at| !kept.contains_range(at.case_jobs.clone()))
+        {
             plan.halt.check()?;
             if !shelved.contains(&groups[place.group].case_id(place.case)) {
                 continue;
@@ -177,7 +177,7 @@ impl Journal {
 fn answers(row: &Row, job: JobId, plan: &Plan, retry: Retry) -> bool {
     let limits = plan.experiment.limits;
     let spec = || {
-        let place = plan.layout.place(job);
+        let place = plan.numbering.place(job);
         &plan.experiment.groups[place.group].variants[place.variant].spec
     };
     let (outcome, earlier) = (&row.outcome, row.origin.limits);
@@ -212,7 +212,8 @@ fn is_timed_as_planned(row: &Row, job: JobId, plan: &Plan) -> bool {
     match row.outcome.min_time_s {
         Some(earlier) => earlier == min_time,
         None => {
-            row.outcome.wall_s() >= min_time || plan.layout.needs(&plan.layout.place(job)).farmed
+            row.outcome.wall_s() >= min_time
+                || plan.numbering.needs(&plan.numbering.place(job)).farmed
         }
     }
 }

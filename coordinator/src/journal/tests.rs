@@ -22,7 +22,7 @@ fn journal_of(plan: &Plan, statuses: &[Status]) -> (Journal, TempDir) {
     journal.reconcile(plan, Retry::Nothing).unwrap();
     let origin = Arc::new(Origin { limits: plan.experiment.limits, ..Origin::default() });
     let row = |(job, &status): (JobId, &Status)| {
-        let case = plan.case(&plan.layout.place(job));
+        let case = plan.case(&plan.numbering.place(job));
         let (wall, min_time) = (f64::from(job + 1), plan.experiment.min_time.as_secs_f64());
         let outcome = Outcome {
             status: status.into(),

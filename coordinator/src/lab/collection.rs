@@ -14,10 +14,8 @@ use tonic::Status;
 
 use super::{CHUNK_BYTES, registry::Registry, state::StateFolder};
 use crate::{
-    FolderError, FolderProblem, JournalError,
-    journal::Image,
-    results::{JOURNAL, read_journal},
-    server::off_thread,
+    FolderError, FolderProblem, JournalError, file_names::JOURNAL, journal::Image,
+    results::read_journal, server::off_thread,
 };
 
 /// A client that takes nothing for this long gives up its turn.
@@ -34,8 +32,9 @@ pub async fn send_journal(
     format: u32,
     to: &mpsc::Sender<Result<JournalPiece, Status>>,
 ) -> Result<(), FolderError> {
-    let folder = registry.state.results(&name);
-    let (mut copy, total_bytes) = off_thread(move || copy(&registry.state, &name, format)).await?;
+    let folder = registry.resources.state.results(&name);
+    let (mut copy, total_bytes) =
+        off_thread(move || copy(&registry.resources.state, &name, format)).await?;
     loop {
         let read = move || {
             let mut data = Vec::with_capacity(CHUNK_BYTES);

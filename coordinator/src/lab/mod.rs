@@ -1,18 +1,19 @@
 //! A long-lived coordinator, which keeps submitted experiments in a state folder, and its client.
 //!
-//! The service checks what arrives and passes it to the experiment's keeper, a task that does one thing to
+//! The service checks what arrives and passes it to the experiment's supervisor, a task that does one thing to
 //! one results folder at a time. The state folder alone says what to carry on with after a crash.
 
 mod client;
 mod collection;
-mod keeper;
-mod kinship;
+mod name_clash;
 mod orders;
 mod registry;
+mod resources;
 mod service;
 mod state;
 mod submission;
 mod submitters;
+mod supervisor;
 mod view;
 
 use std::{net::SocketAddr, path::Path, sync::Arc};
@@ -74,12 +75,12 @@ impl Lab {
 
     /// Whether any experiment is unfinished.
     pub fn has_work(&self) -> bool {
-        self.registry.has_unfinished()
+        self.registry.resources.has_unfinished()
     }
 
     /// Writes out every experiment and stops listening. Workers and clients wait for the lab to open again.
     pub async fn close(self) {
-        self.registry.close().await;
+        self.registry.resources.close().await;
         self.coordinator.adjourn().await;
     }
 }

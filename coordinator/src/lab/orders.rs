@@ -1,4 +1,4 @@
-//! What a keeper can be asked, and the way to ask it.
+//! What a supervisor can be asked, and the way to ask it.
 
 use std::sync::{
     Arc,
@@ -33,7 +33,7 @@ impl Order {
     }
 }
 
-/// The way to a keeper.
+/// The way to a supervisor.
 #[derive(Clone)]
 pub struct Handle {
     pub(super) orders: mpsc::UnboundedSender<(Order, oneshot::Sender<Answer>)>,

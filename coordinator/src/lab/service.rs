@@ -9,10 +9,10 @@ use tonic::{Request, Response, Status, Streaming};
 
 use super::{
     collection::send_journal,
-    keeper::disk_error,
     orders::{Entry, Order},
     registry::Registry,
     submission,
+    supervisor::disk_error,
 };
 use crate::{Rerun, experiment::Experiment, server::off_thread};
 
@@ -50,8 +50,8 @@ impl lab_server::Lab for LabService {
             Ok::<_, Status>(Entry { experiment, rerun, submitter: wishes.submitter })
         };
         let entry = off_thread(check).await?;
-        let keeper = self.registry.find_or_add(&entry.experiment.name)?;
-        keeper.order(Order::Submit(entry.into())).await.map(Response::new)
+        let supervisor = self.registry.find_or_add(&entry.experiment.name)?;
+        supervisor.order(Order::Submit(entry.into())).await.map(Response::new)
     }
 
     async fn get_status(
@@ -63,7 +63,8 @@ impl lab_server::Lab for LabService {
             Some(name) => vec![self.registry.find(&name)?.status()],
             None => self.registry.statuses(),
         };
-        let workers = if with_workers { self.registry.runner.workers().await } else { Vec::new() };
+        let workers =
+            if with_workers { self.registry.resources.runner.workers().await } else { Vec::new() };
         Ok(Response::new(v1::LabStatus {
             experiments,
             workers,

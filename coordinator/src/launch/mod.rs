@@ -2,9 +2,9 @@
 //!
 //! Each launcher is a task that holds a [`Post`], by which it reports and is told to stop.
 
-mod family;
 mod hosts;
 mod local;
+mod process_tree;
 mod program;
 mod slurm;
 mod ssh;

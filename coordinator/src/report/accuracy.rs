@@ -8,8 +8,8 @@ use super::{
     table::Table,
 };
 use crate::{
+    analysis::{CaseResults, JobResult},
     experiment::{Experiment, Group},
-    results::{CaseResults, JobResult},
 };
 
 const ERRORS: [&str; 4] = ["Waiting time", "Throughput", "Response time", "Queue length"];

@@ -1,15 +1,11 @@
-//! Puts a report's files in a folder, in place of those of the report before.
+//! The files of a report, and their names.
 
-use std::{collections::BTreeMap, fs, io};
+use std::collections::BTreeMap;
 
 use super::page::Section;
-use crate::results::Written;
+use crate::file_names::{PAGE, PLOTS, TABLES};
 
-pub const PAGE: &str = "report.html";
-pub const PLOTS: &str = "plots";
-pub const TABLES: &str = "tables";
-
-pub fn write(written: &mut Written, page: String, sections: &[Section]) -> io::Result<()> {
+pub fn of(page: String, sections: &[Section]) -> BTreeMap<String, String> {
     let mut files = BTreeMap::from([(PAGE.to_owned(), page)]);
     for (number, section) in (1..).zip(sections) {
         for table in &section.tables {
@@ -24,10 +20,7 @@ pub fn write(written: &mut Written, page: String, sections: &[Section]) -> io::R
             files.insert(format!("{PLOTS}/{}.svg", plot.name), plot.svg.clone());
         }
     }
-
-    fs::create_dir_all(written.folder().join(PLOTS))?;
-    fs::create_dir_all(written.folder().join(TABLES))?;
-    written.replace_all(&files)
+    files
 }
 
 fn slug(title: &str) -> String {

@@ -13,16 +13,15 @@ mod table;
 #[cfg(test)]
 mod tests;
 
-use std::io;
+use std::collections::BTreeMap;
 
-pub(crate) use files::{PAGE, PLOTS, TABLES};
 pub use options::{ReportError, ReportOptions};
 pub(crate) use page::PROVENANCE_LINE;
 
 use self::{accuracy::Accuracy, page::Section, plots::Plots, speed::Speed};
 use crate::{
+    analysis::{CaseResults, JobResult, Summary},
     experiment::Experiment,
-    results::{CaseResults, JobResult, Summary, Written},
 };
 
 /// A report in the making.
@@ -47,8 +46,8 @@ impl<'a> Report<'a> {
         self.plots.add(results);
     }
 
-    /// Replaces the folder's report. The summary is of the same rows.
-    pub fn write(self, written: &mut Written, summary: &Summary) -> io::Result<()> {
+    /// The text of each file, by its path in the folder. The summary is of the same rows.
+    pub fn files(self, summary: &Summary) -> BTreeMap<String, String> {
         let mut sections: Vec<_> = (self.experiment.groups.iter().zip(&self.groups))
             .map(|(group, (accuracy, speed))| Section {
                 group,
@@ -59,7 +58,7 @@ impl<'a> Report<'a> {
         for plot in self.plots.finish() {
             sections[plot.group].plots.push(plot);
         }
-        files::write(written, page::render(self.experiment, summary, &sections), &sections)
+        files::of(page::render(self.experiment, summary, &sections), &sections)
     }
 }
 

@@ -10,8 +10,8 @@ use super::{
     table::Table,
 };
 use crate::{
+    analysis::{CaseResults, JobResult, Median},
     experiment::{Experiment, Group, Variant},
-    results::{CaseResults, JobResult, Median},
 };
 
 /// Below this many seconds, cold caches and interrupts are a large part of one timing.

@@ -7,7 +7,11 @@ use qnlab_solvers::Status;
 
 use super::{table::Table, *};
 use crate::{
-    FolderProblem, ResultsFolder, Retry, Shard, experiment::Sources, journal::Origin, plan::Plan,
+    FolderProblem, ResultsFolder, Retry, Shard,
+    experiment::Sources,
+    file_names::{PAGE, PLOTS, TABLES},
+    journal::Origin,
+    plan::Plan,
     write_report,
 };
 
@@ -52,7 +56,7 @@ fn tables(
     let mut speed = Speed::new(experiment, group);
     let per_case = experiment.job_count() as u32 / 4;
     for index in 0..4 {
-        let case = plan.case(&plan.layout.place(index * per_case));
+        let case = plan.case(&plan.numbering.place(index * per_case));
         let results = CaseResults { case, jobs: jobs(index as usize) };
         accuracy.add(&results);
         speed.add(&results);

@@ -9,21 +9,21 @@ use std::{
 use tempfile::{NamedTempFile, TempDir};
 
 use super::{
-    FolderError, FolderProblem, Remark,
+    FolderError, FolderProblem,
     adopt::adopt,
-    rebuild::{EXPERIMENT, MANIFEST, MEASURES, RESULTS, SUMMARY, copy_experiment},
+    rebuild::copy_experiment,
     written::{OF_RUN, TABLE_DRAFT, Written, keep},
 };
 use crate::{
     Damage,
+    analysis::Remark,
     durable::{remove_drafts, sync_folder, sync_path},
     experiment::Experiment,
+    file_names::{EXPERIMENT, JOURNAL, MANIFEST, MEASURES, PAGE, PLOTS, RESULTS, SUMMARY, TABLES},
     journal::{Journal, JournalError, Retry},
     plan::Plan,
-    report::{PAGE, PLOTS, TABLES},
 };
 
-pub const JOURNAL: &str = "journal.sqlite";
 const LOCK: &str = ".lock";
 
 /// A folder that is locked, and whose journal is whole and fits the plan.

@@ -12,16 +12,17 @@ use tempfile::TempDir;
 
 use super::{
     FolderProblem,
-    rebuild::{EXPERIMENT, MANIFEST, RESULTS, rebuild},
+    rebuild::rebuild,
     rows::NOT_IN_FORMAT_1,
     written::{OF_REPORT, OF_RUN, Stamp, Written, keep},
 };
 use crate::{
     JournalError,
     experiment::Sources,
+    file_names::{EXPERIMENT, MANIFEST, PAGE, PLOTS, RESULTS, TABLES},
     journal::Journal,
     plan::Plan,
-    report::{PAGE, PLOTS, PROVENANCE_LINE, ReportOptions, TABLES},
+    report::{PROVENANCE_LINE, ReportOptions},
 };
 
 /// Format 1 listed its plots and tables here, by name only.

@@ -5,8 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::access::JOURNAL;
-use crate::{Damage, JournalError, ReportError};
+use crate::{Damage, JournalError, ReportError, file_names::JOURNAL};
 
 /// A results folder that cannot be used, and why.
 #[derive(Debug, thiserror::Error)]

@@ -6,18 +6,18 @@ use qnlab_proto::v1::Outcome;
 use roaring::RoaringBitmap;
 
 use super::{
-    Builds, Counts, FolderError, FolderProblem, Remark, Rerun, Summary,
+    FolderError, FolderProblem, Rerun,
     access::{Held, read_journal, take_over},
-    case::CaseResults,
-    rebuild::{MEASURES, RESULTS, rebuild},
+    rebuild::rebuild,
     tables::{Published, Tables},
 };
 use crate::{
     Shard,
+    analysis::{Builds, CaseResults, Counts, Remark, Summary},
     experiment::Experiment,
+    file_names::{MEASURES, RESULTS},
     journal::{Journal, JournalError, Origin, Retry, Row},
-    layout::JobId,
-    plan::{Halt, Plan},
+    plan::{Halt, JobId, Plan},
     report::ReportOptions,
     schedule::Backlog,
 };
@@ -82,7 +82,7 @@ impl ResultsFolder {
             held.journal.mark_stale(&plan, &rerun.labels)?;
             let mut left_out = RoaringBitmap::new();
             if shard != Shard::WHOLE {
-                left_out = shard.jobs_of_others(&plan.layout);
+                left_out = shard.jobs_of_others(&plan.numbering);
                 left_out -= held.journal.recorded_jobs()?;
             }
             let (published, opening) = rebuild(&mut held.written, &plan, &held.journal, None)?;
@@ -142,7 +142,8 @@ impl ResultsFolder {
 
     /// The jobs that have no row, or a stale one.
     pub(crate) fn backlog(&self) -> Result<Backlog, FolderError> {
-        let mut backlog = Backlog::new(self.plan.layout.clone(), self.plan.experiment.limits.time);
+        let mut backlog =
+            Backlog::new(self.plan.numbering.clone(), self.plan.experiment.limits.time);
         backlog.leave_out(&self.left_out);
         let skip = |row: Row| {
             if !self.opening.stale.contains(row.job) {
@@ -152,7 +153,7 @@ impl ResultsFolder {
         };
         self.held
             .journal
-            .scan(0..self.plan.layout.job_count(), skip)
+            .scan(0..self.plan.numbering.job_count(), skip)
             .map_err(|problem| self.error(problem))?;
         let restore = |job, part: Row| backlog.restore_part(job, part.outcome, &part.origin.host);
         self.held
@@ -174,7 +175,7 @@ impl ResultsFolder {
         for Arrival { origin, mut outcome } in arrivals {
             let job = std::mem::take(&mut outcome.job) as JobId;
             if cases.last().is_none_or(|case| job >= case.place.case_jobs.end) {
-                cases.push(self.plan.case(&self.plan.layout.place(job)));
+                cases.push(self.plan.case(&self.plan.numbering.place(job)));
             }
             let case = &cases[cases.len() - 1];
             rows.push(Row { job, case_id: case.id.0, job_key: case.job_key(job), origin, outcome });

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use qnlab_model::{Model, Solution};
 use qnlab_solvers::Fraction;
 
-use super::cells::CellWriter;
+use crate::analysis::CellWriter;
 
 /// Writes solutions in the long form of `measures.csv`.
 pub struct MeasuresWriter<W: Write> {

@@ -9,12 +9,13 @@ use qnlab_solvers::BUILD;
 use roaring::RoaringBitmap;
 
 use super::{
-    Builds, FolderError, FolderProblem, Summary,
+    FolderError, FolderProblem,
     access::{Held, open_to_read, read_journal, take_over, with_sound_part},
     rebuild::rebuild,
 };
 use crate::{
     Damage, JournalError, ReportOptions, Retry, Shard,
+    analysis::{Builds, Summary},
     experiment::Experiment,
     journal::{Journal, Rival},
     plan::Plan,
@@ -233,8 +234,9 @@ impl Merger<'_> {
         let (_, summary) = rebuild(&mut held.written, plan, &held.journal, Some(&options))?;
 
         let (recorded, mut seen) = (held.journal.recorded_jobs()?, BTreeSet::new());
-        let lacking =
-            division.deal(&plan.layout).filter(|(jobs, _)| !recorded.contains_range(jobs.clone()));
+        let lacking = division
+            .deal(&plan.numbering)
+            .filter(|(jobs, _)| !recorded.contains_range(jobs.clone()));
         let unseen = lacking.map(|(_, shard)| shard).filter(|shard| seen.insert(shard.number()));
         // Once every shard is known to lack a row, the cases that are left, maybe a billion, add nothing.
         let mut missing: Vec<_> = unseen.take(division.count() as usize).collect();

@@ -7,27 +7,19 @@ use std::{
 };
 
 use super::{
-    FolderProblem, Remark, Summary,
-    case::CaseResults,
-    manifest,
+    FolderProblem, manifest,
     tables::{Published, Tables},
     written::{OF_REPORT, Written},
 };
 use crate::{
     JournalError,
+    analysis::{CaseResults, Remark, Summary},
     experiment::Experiment,
+    file_names::{AS_RUN, EXPERIMENT, MANIFEST, MEASURES, PLOTS, RESULTS, SUMMARY, TABLES},
     journal::{Journal, Row},
     plan::Plan,
     report::{Report, ReportOptions},
 };
-
-pub const RESULTS: &str = "results.csv";
-pub const MEASURES: &str = "measures.csv";
-pub const SUMMARY: &str = "summary.csv";
-pub const MANIFEST: &str = "manifest.json";
-pub const EXPERIMENT: &str = "experiment.toml";
-/// Where the copy of the experiment goes when `experiment.toml` is the user's.
-pub const AS_RUN: &str = "experiment.as-run.toml";
 
 /// `experiment.toml` may be a file that its author is working on, so one that is not ours is not even moved.
 pub fn copy_experiment(written: &mut Written, experiment: &Experiment) -> io::Result<()> {
@@ -104,7 +96,9 @@ pub fn rebuild_report(
 
 fn write_report_files(path: &Path, report: Report, summary: &mut Summary) -> io::Result<()> {
     let mut written = Written::load(path, OF_REPORT);
-    report.write(&mut written, summary)?;
+    fs::create_dir_all(written.folder().join(PLOTS))?;
+    fs::create_dir_all(written.folder().join(TABLES))?;
+    written.replace_all(&report.files(summary))?;
     summary.remarks.append(&mut written.remarks);
     Ok(())
 }
@@ -118,7 +112,7 @@ fn for_each_case(
     let mut rows = Vec::<Row>::new();
     let mut pass_on = |rows: &mut Vec<Row>| {
         let Some(first) = rows.first() else { return Ok(()) };
-        let case = plan.case(&plan.layout.place(first.job));
+        let case = plan.case(&plan.numbering.place(first.job));
         if rows.iter().any(|row| row.case_id != case.id.0) {
             let how =
                 format!("a row is not of case {}; running the experiment again mends it", case.id);
@@ -127,10 +121,10 @@ fn for_each_case(
         visit(&CaseResults::new(case, rows.drain(..)))
     };
     let (mut case_end, mut count) = (0, 0);
-    journal.scan(0..plan.layout.job_count(), |row| {
+    journal.scan(0..plan.numbering.job_count(), |row| {
         if row.job >= case_end {
             pass_on(&mut rows)?;
-            case_end = plan.layout.place(row.job).case_jobs.end;
+            case_end = plan.numbering.place(row.job).case_jobs.end;
         }
         rows.push(row);
         count += 1;

@@ -3,16 +3,18 @@
 use std::path::{Path, PathBuf};
 
 use super::{
-    FolderError, FolderProblem, Remark, Summary,
-    access::{JOURNAL, lock, open_to_read, with_sound_part},
+    FolderError, FolderProblem,
+    access::{lock, open_to_read, with_sound_part},
     adopt::adopt,
     rebuild::{rebuild, rebuild_report},
     written::{OF_RUN, Written},
 };
 use crate::{
+    analysis::{Remark, Summary},
+    file_names::{JOURNAL, PAGE},
     journal::Journal,
     plan::Plan,
-    report::{PAGE, ReportOptions},
+    report::ReportOptions,
 };
 
 /// Rebuilds a folder's report from the rows that it has, and returns the path of the page. Unless a run

@@ -4,8 +4,11 @@ use std::io::{self, Write};
 
 use qnlab_model::MeasureKind::{ResponseTime, Throughput, WaitingTime};
 
-use super::{accuracy::Errors, case::JobResult, cells::CellWriter};
-use crate::{experiment::Experiment, plan::PlannedCase};
+use crate::{
+    analysis::{CellWriter, Errors, JobResult},
+    experiment::Experiment,
+    plan::PlannedCase,
+};
 
 /// The last columns. None of their cells holds a comma.
 pub const NOT_IN_FORMAT_1: [&str; 4] = ["solved_by", "exact", "seed", "build"];

@@ -5,8 +5,8 @@ use std::{
     io::{self, Write},
 };
 
-use super::{MeasuresWriter, case::CaseResults, rows::RowsWriter};
-use crate::{experiment::Experiment, layout::JobId};
+use super::{MeasuresWriter, rows::RowsWriter};
+use crate::{analysis::CaseResults, experiment::Experiment, plan::JobId};
 
 /// Groups may overlap, and `measures.csv` has no group column. These are the cases and solvers that it
 /// already has from a group that another follows.

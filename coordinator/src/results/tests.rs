@@ -8,8 +8,9 @@ use tempfile::TempDir;
 
 use super::{written::OF_REPORT, *};
 use crate::{
-    Retry, Shard,
+    Remark, Retry, Shard,
     experiment::{Experiment, Sources},
+    file_names::JOURNAL,
     journal::Origin,
 };
 

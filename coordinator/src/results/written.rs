@@ -13,8 +13,10 @@ use std::{
 use serde::{Deserialize, Serialize};
 use tempfile::NamedTempFile;
 
-use super::Remark;
-use crate::durable::{draft_in, sync_folder, unless_missing};
+use crate::{
+    analysis::Remark,
+    durable::{draft_in, sync_folder, unless_missing},
+};
 
 const KEPT: &str = "kept";
 /// The record of the files that only the holder of the folder's lock writes.

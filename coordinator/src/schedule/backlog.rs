@@ -5,33 +5,26 @@ use std::{
     time::{Duration, Instant},
 };
 
-use qnlab_proto::v1::{Outcome, Status};
+use qnlab_proto::v1::Outcome;
 use roaring::RoaringBitmap;
 
 use super::{
-    WorkerId,
     farm::{Farm, Harvest},
+    losses::MAX_LOSSES,
+    offer::Offer,
 };
-use crate::layout::{JobId, Layout};
+use crate::plan::{JobId, Numbering};
 
 /// A batch aims to last this long: enough to hide a round trip, too short to unbalance the end of a run.
 const BATCH_SECONDS: f64 = 0.05;
 /// What a job costs besides its solver's time.
 const OVERHEAD_SECONDS: f64 = 5e-6;
 const MAX_BATCH_JOBS: u64 = 4096;
-/// A job is given up when this many workers have been lost while they held it.
-pub const MAX_LOSSES: u32 = 4;
-
-/// The outcome of a job that has reached [`MAX_LOSSES`].
-pub fn given_up() -> Outcome {
-    let message = format!("{MAX_LOSSES} workers were lost while they held this job");
-    Outcome { status: Status::Failed.into(), message, ..Outcome::default() }
-}
 
 /// The jobs of one experiment that are neither recorded nor running.
 #[derive(Debug)]
 pub struct Backlog {
-    layout: Layout,
+    numbering: Numbering,
     /// Jobs of cases that no host has begun.
     unclaimed: RoaringBitmap,
     /// By host, the rest of the cases that it has begun, so that a speedup never compares two machines.
@@ -46,19 +39,6 @@ pub struct Backlog {
     time_limit: Option<Duration>,
 }
 
-/// The worker that a batch is cut for, and its surroundings.
-pub struct Offer<'a> {
-    pub worker: WorkerId,
-    pub host: &'a str,
-    pub slots: u32,
-    pub free_slots: u32,
-    /// Of all workers.
-    pub total_slots: u64,
-    /// How many hosts have a worker that takes batches.
-    pub hosts: usize,
-    pub is_present: &'a dyn Fn(&str) -> bool,
-}
-
 /// What a backlog has for a worker.
 pub enum Cut {
     /// Run these jobs, holding this many slots.
@@ -70,11 +50,11 @@ pub enum Cut {
 
 impl Backlog {
     /// Every job of an experiment.
-    pub fn new(layout: Layout, time_limit: Option<Duration>) -> Self {
+    pub fn new(numbering: Numbering, time_limit: Option<Duration>) -> Self {
         let mut unclaimed = RoaringBitmap::new();
-        unclaimed.insert_range(0..layout.job_count());
+        unclaimed.insert_range(0..numbering.job_count());
         Self {
-            layout,
+            numbering,
             unclaimed,
             claimed: BTreeMap::new(),
             cost: HashMap::new(),
@@ -102,7 +82,7 @@ impl Backlog {
 
     /// The farm of a job that has just been cut, if it is a farmed job.
     pub fn begin_farm(&mut self, job: JobId, now: Instant) -> Option<Farm> {
-        let farmed = self.layout.needs(&self.layout.place(job)).farmed;
+        let farmed = self.numbering.needs(&self.numbering.place(job)).farmed;
         farmed.then(|| {
             Farm::new(self.harvests.remove(&job).unwrap_or_default(), self.time_limit, now)
         })
@@ -110,7 +90,7 @@ impl Backlog {
 
     /// A job that wants more threads than the worker has slots takes them all.
     pub fn slots_for(&self, job: JobId, offer: &Offer) -> u32 {
-        self.layout.needs(&self.layout.place(job)).threads.min(offer.slots)
+        self.numbering.needs(&self.numbering.place(job)).threads.min(offer.slots)
     }
 
     pub fn len(&self) -> u64 {
@@ -121,8 +101,8 @@ impl Backlog {
         let most = (self.len() / (2 * offer.total_slots)).clamp(1, MAX_BATCH_JOBS);
         let (mut jobs, mut seconds, mut held) = (RoaringBitmap::new(), 0.0, 0);
         while let Some((job, owner)) = self.next_for(offer) {
-            let place = self.layout.place(job);
-            if self.layout.needs(&place).farmed && !may_farm {
+            let place = self.numbering.place(job);
+            if self.numbering.needs(&place).farmed && !may_farm {
                 break;
             }
             let slots = self.slots_for(job, offer);
@@ -164,7 +144,7 @@ impl Backlog {
 
     /// Moves what `owner` has of a job's case to `host`.
     fn claim_case(&mut self, job: JobId, owner: Option<&str>, host: &str) {
-        let case_jobs = self.layout.place(job).case_jobs;
+        let case_jobs = self.numbering.place(job).case_jobs;
         let source = match owner {
             Some(owner) => self.jobs_of(owner),
             None => &mut self.unclaimed,
@@ -186,7 +166,7 @@ impl Backlog {
     /// Takes back jobs that `host` did not run. A case that comes back whole is free for any host.
     pub fn give_back(&mut self, jobs: &RoaringBitmap, host: &str) {
         for job in jobs {
-            let case_jobs = self.layout.place(job).case_jobs;
+            let case_jobs = self.numbering.place(job).case_jobs;
             let claimed = self.jobs_of(host);
             claimed.insert(job);
             if claimed.contains_range(case_jobs.clone()) {
@@ -213,7 +193,7 @@ impl Backlog {
     pub fn learn(&mut self, times: impl Iterator<Item = (JobId, f64)>) {
         let mut totals = BTreeMap::<_, (f64, f64)>::new();
         for (job, seconds) in times {
-            let place = self.layout.place(job);
+            let place = self.numbering.place(job);
             let (sum, count) = totals.entry((place.group, place.variant)).or_default();
             *sum += seconds.max(0.0).min(f32::MAX.into()) + OVERHEAD_SECONDS;
             *count += 1.0;

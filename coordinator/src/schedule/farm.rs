@@ -8,8 +8,9 @@ use std::{
 use qnlab_proto::v1::{self, Outcome, Status, job::FarmStep};
 
 use super::{
-    backlog::{MAX_LOSSES, Offer, given_up},
-    doubt::Suspect,
+    losses::{MAX_LOSSES, given_up},
+    offer::Offer,
+    second_opinion::Suspect,
 };
 
 /// A step's journeys to its worker and back take no longer than this, unless something is paused.

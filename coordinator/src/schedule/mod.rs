@@ -6,9 +6,11 @@
 //! turns, and hold up the jobs after them.)
 
 mod backlog;
-mod doubt;
 mod farm;
+mod losses;
+mod offer;
 mod run;
+mod second_opinion;
 #[cfg(test)]
 mod tests;
 
@@ -22,10 +24,11 @@ use roaring::RoaringBitmap;
 
 pub use self::backlog::Backlog;
 use self::{
-    backlog::{Cut, Offer},
+    backlog::Cut,
+    offer::Offer,
     run::{Run, Source},
 };
-use crate::layout::JobId;
+use crate::plan::JobId;
 
 /// One stay of a worker: one that rejoins gets a new id, so its late reports are ignored.
 pub type WorkerId = u64;

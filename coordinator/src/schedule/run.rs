@@ -7,18 +7,20 @@ use roaring::RoaringBitmap;
 
 use super::{
     Batch, BatchId, Command, RunId, WorkerId,
-    backlog::{Backlog, Cut, Offer, given_up},
-    doubt::{Doubts, Suspect},
+    backlog::{Backlog, Cut},
     farm::{Advance, Farm},
+    losses::given_up,
+    offer::Offer,
+    second_opinion::{SecondOpinions, Suspect},
 };
-use crate::layout::JobId;
+use crate::plan::JobId;
 
 pub struct Run {
     id: RunId,
     backlog: Box<Backlog>,
     /// One at a time, so that the elapsed time of one never includes the parts of another.
     farm: Option<(JobId, Farm)>,
-    doubts: Doubts,
+    second_opinions: SecondOpinions,
     /// For the scheduler to collect: a worker for each failure that a second opinion did not share.
     pub overturned: Vec<WorkerId>,
     pub unrecorded: u64,
@@ -55,7 +57,7 @@ impl Run {
             unrecorded: backlog.len(),
             backlog,
             farm: None,
-            doubts: Doubts::default(),
+            second_opinions: SecondOpinions::default(),
             overturned: Vec::new(),
             slots_held: 0,
             last_batch: 0,
@@ -67,7 +69,7 @@ impl Run {
     pub fn cut(&mut self, offer: &Offer, now: Instant) -> Cut {
         let farmed =
             self.farm.as_mut().and_then(|(job, farm)| farm.choose_step(offer).then_some(*job));
-        if let Some(job) = farmed.or_else(|| self.doubts.next_for(offer)) {
+        if let Some(job) = farmed.or_else(|| self.second_opinions.next_for(offer)) {
             let slots = self.backlog.slots_for(job, offer);
             return if slots > offer.free_slots {
                 Cut::Wait
@@ -95,7 +97,7 @@ impl Run {
     ) -> (Batch, Command) {
         (self.slots_held, self.last_batch) = (self.slots_held + slots, batch);
         if let Some(job) = jobs.min() {
-            self.doubts.begin(job);
+            self.second_opinions.begin(job);
         }
         let farm = jobs.min().and_then(|job| self.farm_of(job));
         let (step, farm_step) = farm.and_then(Farm::take_step).unzip();
@@ -131,10 +133,10 @@ impl Run {
     /// Whether an outcome is its job's row. If not, the job waits for a second opinion.
     fn is_final(&mut self, outcome: &Outcome, from: &Source) -> bool {
         let job = outcome.job as JobId;
-        if let Some(first) = self.doubts.end(job) {
+        if let Some(first) = self.second_opinions.end(job) {
             self.overturned.extend(first.blamed_by(outcome));
         } else if let Some(suspect) = from.suspect(outcome) {
-            self.doubts.raise(job, suspect);
+            self.second_opinions.raise(job, suspect);
             return false;
         }
         true
@@ -142,8 +144,8 @@ impl Run {
 
     /// Makes jobs wait again where they came from.
     fn requeue(&mut self, jobs: &RoaringBitmap, host: &str) {
-        match jobs.min().and_then(|job| Some((job, self.doubts.end(job)?))) {
-            Some((job, suspect)) => self.doubts.raise(job, suspect),
+        match jobs.min().and_then(|job| Some((job, self.second_opinions.end(job)?))) {
+            Some((job, suspect)) => self.second_opinions.raise(job, suspect),
             None => self.backlog.give_back(jobs, host),
         }
     }

@@ -10,13 +10,13 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::*;
-use crate::layout::{Layout, Needs};
+use crate::plan::{Needs, Numbering};
 
 /// What the workers and the journal have been told, kept without looking into the scheduler.
 #[derive(Default)]
 struct Lab {
     scheduler: Scheduler,
-    layouts: BTreeMap<RunId, Layout>,
+    layouts: BTreeMap<RunId, Numbering>,
     workers: BTreeMap<WorkerId, (String, u32)>,
     draining: BTreeSet<WorkerId>,
     /// Workers on which every job fails.
@@ -43,8 +43,8 @@ struct Held {
 }
 
 /// `cases` cases of `variants` ordinary jobs.
-fn plain(cases: u32, variants: usize) -> Layout {
-    Layout::new([(cases, vec![Needs { threads: 1, farmed: false }; variants])], 1)
+fn plain(cases: u32, variants: usize) -> Numbering {
+    Numbering::new([(cases, vec![Needs { threads: 1, farmed: false }; variants])], 1)
 }
 
 /// A farmed job here needs parts 0 to 3, asks for three at most at a time, and uses a second in each step.
@@ -67,9 +67,9 @@ fn answer(job: JobId, seconds: f64, step: Option<&FarmStep>) -> Outcome {
 }
 
 impl Lab {
-    fn open(&mut self, run: RunId, layout: Layout) {
-        self.layouts.insert(run, layout.clone());
-        self.tell(Event::Opened { run, backlog: Backlog::new(layout, None).into() });
+    fn open(&mut self, run: RunId, numbering: Numbering) {
+        self.layouts.insert(run, numbering.clone());
+        self.tell(Event::Opened { run, backlog: Backlog::new(numbering, None).into() });
     }
 
     fn join(&mut self, host: &str, slots: u32) -> WorkerId {
@@ -165,10 +165,10 @@ impl Lab {
         farm_step: Option<FarmStep>,
     ) {
         assert!(!self.draining.contains(&worker), "a draining worker was given work");
-        let (layout, capacity) = (&self.layouts[&run], self.workers[&worker].1);
+        let (numbering, capacity) = (&self.layouts[&run], self.workers[&worker].1);
         let slots = jobs
             .iter()
-            .map(|job| layout.needs(&layout.place(job)).threads.min(capacity))
+            .map(|job| numbering.needs(&numbering.place(job)).threads.min(capacity))
             .max()
             .unwrap();
         assert!(
@@ -198,10 +198,10 @@ impl Lab {
         {
             return;
         }
-        for (&run, layout) in &self.layouts {
+        for (&run, numbering) in &self.layouts {
             let running =
                 |job| self.batches.values().any(|held| held.run == run && held.jobs.contains(&job));
-            for mut case in layout.cases() {
+            for mut case in numbering.cases() {
                 let touched = case
                     .case_jobs
                     .any(|job| self.recorded.contains_key(&(run, job)) || running(job));
@@ -211,7 +211,7 @@ impl Lab {
     }
 }
 
-fn random_layout(rng: &mut ChaCha8Rng, farming: bool) -> Layout {
+fn random_layout(rng: &mut ChaCha8Rng, farming: bool) -> Numbering {
     let needs = |rng: &mut ChaCha8Rng| Needs {
         threads: [1, 1, 1, 2, 4][rng.random_range(0..5)],
         farmed: farming && rng.random_ratio(1, 3),
@@ -221,7 +221,7 @@ fn random_layout(rng: &mut ChaCha8Rng, farming: bool) -> Layout {
         (rng.random_range(1..15), threads)
     };
     let groups: Vec<_> = (0..rng.random_range(1..3)).map(|_| group(rng)).collect();
-    Layout::new(groups, rng.random_range(1..3))
+    Numbering::new(groups, rng.random_range(1..3))
 }
 
 /// Two runs on a changing lab. Without `faults`, workers only join, finish jobs and give them back.
@@ -280,8 +280,8 @@ fn every_job_is_recorded_once_whatever_goes_wrong() {
 fn a_case_stays_on_one_host() {
     for seed in 0..500 {
         let lab = history(seed, false, false);
-        for (&run, layout) in &lab.layouts {
-            for case in layout.cases() {
+        for (&run, numbering) in &lab.layouts {
+            for case in numbering.cases() {
                 let hosts: BTreeSet<_> =
                     case.case_jobs.map(|job| &lab.recorded[&(run, job)]).collect();
                 assert_eq!(hosts.len(), 1, "seed {seed}");
@@ -349,11 +349,11 @@ fn runs_share_the_slots_equally_and_a_closed_one_is_cancelled() {
 
 #[test]
 fn a_resumed_case_goes_back_to_the_host_that_began_it() {
-    let layout = plain(1, 2);
-    let mut backlog = Backlog::new(layout.clone(), None);
+    let numbering = plain(1, 2);
+    let mut backlog = Backlog::new(numbering.clone(), None);
     backlog.skip(0, "b");
     let mut lab = Lab::default();
-    lab.layouts.insert(1, layout);
+    lab.layouts.insert(1, numbering);
     lab.join("a", 1);
     let first_host = lab.join("b", 1);
     lab.tell(Event::Opened { run: 1, backlog: backlog.into() });

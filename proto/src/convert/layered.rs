@@ -4,7 +4,7 @@
 
 use qnlab_model::layered::{Call, Entry, LayeredNetwork, Phase, Processor, Task};
 
-use super::model::{DISCIPLINES, decode_servers, encode_servers};
+use super::station::{DISCIPLINES, decode_servers, encode_servers};
 use crate::{WireError, v1};
 
 /// An index too large for the message stays out of range.

@@ -6,6 +6,7 @@ mod layered;
 mod model;
 mod routed;
 mod solution;
+mod station;
 
 use qnlab_model::DecimalError;
 

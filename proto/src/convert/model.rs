@@ -1,34 +1,12 @@
 //! Models.
 
-use qnlab_model::{Class, Decimal, Discipline, Load, Model, Network, Servers, Station};
+use qnlab_model::{Class, Decimal, Load, Model, Network, Station};
 
-use super::{Numbering, convert_all, layered, routed};
+use super::{
+    convert_all, layered, routed,
+    station::{DISCIPLINES, decode_servers, encode_servers},
+};
 use crate::{WireError, v1};
-
-pub(super) const DISCIPLINES: Numbering<Discipline, v1::Discipline> = Numbering(
-    "discipline",
-    &[
-        (Discipline::ProcessorSharing, v1::Discipline::ProcessorSharing),
-        (Discipline::Fcfs, v1::Discipline::Fcfs),
-        (Discipline::Lcfs, v1::Discipline::Lcfs),
-        (Discipline::LcfsPreemptive, v1::Discipline::LcfsPreemptive),
-        (Discipline::Random, v1::Discipline::Random),
-        (Discipline::PriorityFcfs, v1::Discipline::PriorityFcfs),
-        (Discipline::PriorityLcfs, v1::Discipline::PriorityLcfs),
-        (Discipline::PriorityPreemptive, v1::Discipline::PriorityPreemptive),
-    ],
-);
-
-pub(super) fn encode_servers(servers: Servers) -> u32 {
-    match servers {
-        Servers::Finite(servers) => servers,
-        Servers::Infinite => 0,
-    }
-}
-
-pub(super) fn decode_servers(servers: u32) -> Servers {
-    if servers == 0 { Servers::Infinite } else { Servers::Finite(servers) }
-}
 
 impl From<&Model> for v1::Model {
     fn from(model: &Model) -> Self {
@@ -129,6 +107,8 @@ impl TryFrom<v1::Station> for Station {
 
 #[cfg(test)]
 mod tests {
+    use qnlab_model::{Discipline, Servers};
+
     use super::*;
 
     fn model() -> Model {

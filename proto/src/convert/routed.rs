@@ -7,7 +7,7 @@ use qnlab_model::routed::{
 
 use super::{
     Numbering, convert_all, distribution,
-    model::{DISCIPLINES, decode_servers, encode_servers},
+    station::{DISCIPLINES, decode_servers, encode_servers},
 };
 use crate::{
     WireError,

@@ -1,6 +1,6 @@
 //! Numbers that remember the decimal that was written.
 
-use std::{fmt, str::FromStr};
+use std::{fmt, ops::RangeInclusive, str::FromStr};
 
 use bigdecimal::BigDecimal;
 use num_bigint::BigInt;
@@ -125,6 +125,16 @@ impl fmt::Display for Decimal {
             }
         }
     }
+}
+
+/// The value as a whole number in `range`, which must lie within what a double holds exactly.
+pub(crate) fn whole(value: &Decimal, range: RangeInclusive<u64>) -> Result<u64, String> {
+    let number = value.value() as u64;
+    if value.is_shortest() && number as f64 == value.value() && range.contains(&number) {
+        return Ok(number);
+    }
+    let (least, most) = range.into_inner();
+    Err(format!("expected a whole number from {least} to {most}, found `{value}`"))
 }
 
 #[cfg(test)]

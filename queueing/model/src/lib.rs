@@ -3,6 +3,7 @@
 //! Nothing here solves a model or touches the network.
 
 mod decimal;
+mod derived;
 mod format;
 pub mod input;
 pub mod layered;

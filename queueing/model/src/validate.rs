@@ -8,7 +8,7 @@ use std::collections::HashSet;
 
 pub(crate) use routed::{MAX_ENTRIES, TOO_MANY_ENTRIES, check_routed};
 
-use crate::{Class, Load, Model, Network, Servers, Station};
+use crate::{Class, Load, Model, Network, RoutedNetwork, Servers, Station};
 
 /// Why a model is not valid.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -98,6 +98,11 @@ pub(crate) fn check_network(network: &Network) -> Result<(), ModelError> {
 fn blame(part: Part, noun: &str, name: &str, (key, fault): Fault) -> ModelError {
     let name: String = name.chars().take(MAX_NAME_BYTES).filter(|c| !c.is_control()).collect();
     ModelError { part, key, cause: format!("{noun} `{name}` {fault}") }
+}
+
+fn blame_node(network: &RoutedNetwork, index: usize, fault: Fault) -> ModelError {
+    let node = &network.nodes[index];
+    blame(Part::Station(index), node.kind.noun(), &node.name, fault)
 }
 
 /// Readers call this before they allocate a model's lists.

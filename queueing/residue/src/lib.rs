@@ -6,6 +6,7 @@
 
 mod kernel;
 mod lanes;
+mod montgomery;
 mod prime;
 mod tree;
 

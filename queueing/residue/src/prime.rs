@@ -2,7 +2,7 @@
 
 use num_bigint::BigUint;
 
-use crate::{Lanes, kernel::Montgomery};
+use crate::montgomery::Montgomery;
 
 /// A prime between 2^46 and 2^47. The five bits left of a 52-bit multiplier let a kernel add up
 /// [`MAX_TERMS`](crate::MAX_TERMS) products before it reduces.
@@ -65,11 +65,11 @@ impl Prime {
 }
 
 fn miller_rabin(odd: u64) -> bool {
-    let ring = Montgomery::new(Prime(odd));
-    let (one, minus_one) = (ring.load(&[1]), ring.load(&[odd - 1]));
+    let ring = Montgomery::new(odd);
+    let (one, minus_one) = (ring.load(1), ring.load(odd - 1));
     let twos = (odd - 1).trailing_zeros();
     WITNESSES.iter().all(|&witness| {
-        let (mut power, mut square, mut exponent) = (one, ring.load(&[witness]), (odd - 1) >> twos);
+        let (mut power, mut square, mut exponent) = (one, ring.load(witness), (odd - 1) >> twos);
         while exponent > 0 {
             if exponent & 1 == 1 {
                 power = ring.mul(power, square);

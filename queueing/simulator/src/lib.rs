@@ -6,20 +6,21 @@
 mod analysis;
 mod calendar;
 mod clock;
+mod error;
 mod layered;
-mod level;
 mod network;
 mod process;
 mod random;
 mod sharing;
 mod thrashing;
+mod time_average;
 mod trend;
 mod unseen;
 
 use qnlab_model::{RoutedNetwork, layered::LayeredNetwork};
 
 pub use analysis::{BYTES_PER_MEASURE, Estimates, Limit, Settings, Shortfall};
-pub use process::SimError;
+pub use error::SimError;
 
 /// Simulates a valid network. `progress` is told now and then what fraction of the run seems done.
 pub fn simulate(

@@ -1,17 +1,11 @@
-//! An allocator that measures a solver's peak heap use and enforces its limit.
+//! A solver's use of the heap, as the allocator counts it, and its limit.
 //!
 //! It counts the bytes asked for, so the figure is the same on any machine and after any earlier job.
 
 use std::{
-    alloc::{GlobalAlloc, Layout, System},
     cell::Cell,
     sync::atomic::{AtomicBool, AtomicI64, Ordering::Relaxed},
 };
-
-/// The system's allocator, counting while a solver process is solving. At any other time it costs one
-/// test of a flag. A program that runs [`solver_process`](crate::solver_process) must make it the
-/// global allocator.
-pub struct CountingAllocator;
 
 /// What a thread is to the solve.
 #[derive(Clone, Copy)]
@@ -70,7 +64,7 @@ pub(super) fn was_helped() -> bool {
     HELPED.load(Relaxed)
 }
 
-/// Whether this is the global allocator.
+/// Whether the counting allocator is the global one.
 pub(super) fn is_installed() -> bool {
     start(None);
     drop(std::hint::black_box(Box::new(0u8)));
@@ -80,7 +74,7 @@ pub(super) fn is_installed() -> bool {
 
 /// Counts a change in use, and gives the new level unless this thread is not being measured.
 #[inline]
-fn count(change: i64) -> Option<i64> {
+pub(super) fn count(change: i64) -> Option<i64> {
     if !COUNTING.load(Relaxed) {
         return None;
     }
@@ -100,58 +94,20 @@ fn count(change: i64) -> Option<i64> {
     Some(solver.saturating_add(helpers))
 }
 
-/// Calls `allocate` if the limit allows `change` more bytes. A solver that cannot have them never
-/// hears so: the job is reported and the process ends.
+/// Calls `allocate` if the limit allows `change` more bytes.
 #[inline]
-fn counted(change: i64, allocate: impl FnOnce() -> *mut u8) -> *mut u8 {
-    let Some(level) = count(change) else { return allocate() };
+pub(super) fn allow(change: i64, allocate: impl FnOnce() -> *mut u8) -> Result<*mut u8, Refusal> {
+    let Some(level) = count(change) else { return Ok(allocate()) };
     let needed = level.max(0).unsigned_abs();
     if level > LIMIT.load(Relaxed) {
-        refuse(Refusal::Limit { needed });
+        return Err(Refusal::Limit { needed });
     }
     let memory = allocate();
     if memory.is_null() {
-        refuse(Refusal::System { needed });
+        return Err(Refusal::System { needed });
     }
     if level > PEAK.load(Relaxed) {
         PEAK.fetch_max(level, Relaxed);
     }
-    memory
-}
-
-#[cold]
-fn refuse(refusal: Refusal) -> ! {
-    // Reporting allocates too.
-    set_role(Role::Housekeeper);
-    super::desk::out_of_memory(refusal)
-}
-
-#[allow(unsafe_code, reason = "an allocator cannot be written without it")]
-// SAFETY: every call goes to the system's allocator unchanged, and the counting never unwinds.
-unsafe impl GlobalAlloc for CountingAllocator {
-    #[inline]
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: the caller keeps the same contract.
-        counted(layout.size() as i64, || unsafe { System.alloc(layout) })
-    }
-
-    #[inline]
-    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: the caller keeps the same contract.
-        counted(layout.size() as i64, || unsafe { System.alloc_zeroed(layout) })
-    }
-
-    #[inline]
-    unsafe fn realloc(&self, memory: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        let change = size as i64 - layout.size() as i64;
-        // SAFETY: the caller keeps the same contract.
-        counted(change, || unsafe { System.realloc(memory, layout, size) })
-    }
-
-    #[inline]
-    unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
-        count(-(layout.size() as i64));
-        // SAFETY: the caller keeps the same contract.
-        unsafe { System.dealloc(memory, layout) }
-    }
+    Ok(memory)
 }

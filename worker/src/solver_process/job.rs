@@ -13,7 +13,7 @@ use qnlab_model::Model;
 use qnlab_proto::{MAX_MESSAGE_BYTES, v1};
 use qnlab_solvers::{Context, FarmStep, FarmYield, Limits, SolveError, SolverSpec, Status};
 
-use super::{clock::Stopwatch, desk, heap, pause};
+use super::{clock::Stopwatch, heap, pause, shared_state};
 
 /// Leaves room in a report for the outcomes that share it.
 const MAX_SOLUTION_BYTES: usize = MAX_MESSAGE_BYTES / 4 * 3;
@@ -69,19 +69,19 @@ fn run(
 ) -> v1::Outcome {
     let mut context = Context::default();
     (context.limits, context.seed, context.threads) = (limits, job.seed, 1);
-    context.progress = &desk::set_progress;
+    context.progress = &shared_state::set_progress;
     let solve = || panic::catch_unwind(AssertUnwindSafe(|| solve(&context)));
 
     // The solver is not told of the allowance, or its choice of method would depend on the machine.
-    let most_bytes = limits.memory.into_iter().chain(desk::allowance()).min();
-    let stopwatch = desk::begin_job(job.id, limits);
+    let most_bytes = limits.memory.into_iter().chain(shared_state::allowance()).min();
+    let stopwatch = shared_state::begin_job(job.id, limits);
     heap::start(most_bytes);
     let stopwatch = stopwatch.restart_wall();
     let result = solve();
     let elapsed = stopwatch.wall();
     heap::stop();
     let cpu = cpu_since(stopwatch, elapsed);
-    let wall = elapsed.saturating_sub(desk::paused());
+    let wall = elapsed.saturating_sub(shared_state::paused());
     let first = Timed { result, wall, cpu };
     let memory_bytes = Some(heap::peak());
 
@@ -91,13 +91,13 @@ fn run(
         && limits.time.is_none_or(|limit| wall <= limit);
     let Timed { result, wall, cpu } = if repeats {
         // The solve is known to end, and the limit is for one solve, so only the mean is held to it.
-        desk::lift_time_limit();
+        shared_state::lift_time_limit();
         repeat(first, stopwatch, min_time, solve)
     } else {
         first
     };
-    let (paused, elapsed) = (desk::paused(), stopwatch.wall());
-    desk::end_job();
+    let (paused, elapsed) = (shared_state::paused(), stopwatch.wall());
+    shared_state::end_job();
     // Even an answer that met its precision may then have fewer samples than were asked for.
     let may_be_cut_short = pause::spoils(paused, elapsed)
         && deadline.is_some_and(|deadline| elapsed >= deadline)
@@ -107,7 +107,7 @@ fn run(
         (Err(panic), _) => failed(job, format!("the solver panicked: {}", message_of(&*panic))),
         // Whether the watchdog happened to look in time must not decide the row.
         (_, Some(limit)) if wall > limit => {
-            unanswered(job, Status::Timeout, desk::past_time_limit(limit))
+            unanswered(job, Status::Timeout, shared_state::past_time_limit(limit))
         }
         _ if may_be_cut_short => {
             failed(job, "it was paused in every try, and may have stopped early for that".into())
@@ -137,7 +137,7 @@ fn repeat(
 ) -> Timed {
     let (mut result, mut solving, mut count) = (first.result, Duration::ZERO, 0.0);
     let cpu_before = cpu_since(since_first, Duration::MAX);
-    let paused_before = desk::paused();
+    let paused_before = shared_state::paused();
     let series = since_first.restart_wall();
     // Counting stays on, so that a repeat costs what a lone solve does.
     heap::start(None);
@@ -158,7 +158,7 @@ fn repeat(
     heap::stop();
     let elapsed = series.wall();
     let cpu = cpu_since(since_first, Duration::MAX).saturating_sub(cpu_before);
-    let paused = desk::paused() - paused_before;
+    let paused = shared_state::paused() - paused_before;
     let elapsed = elapsed.saturating_sub(paused).max(Duration::from_nanos(1));
     // The processor's clock is too slow to read for each solve, so its time is shared out by wall time.
     let most_busy = if heap::was_helped() { f64::MAX } else { 1.0 };

@@ -4,11 +4,12 @@
 //! the clock's. The watchdog sends the pile every few milliseconds, enforces the time limit and notices
 //! pauses. The listener reads orders, and ends the process the moment that the worker is gone.
 
+mod allocator;
 mod clock;
-mod desk;
 mod heap;
 mod job;
 mod pause;
+mod shared_state;
 
 use std::{
     fs::{self, File},
@@ -20,7 +21,7 @@ use std::{
     time::Duration,
 };
 
-pub use heap::CountingAllocator;
+pub use allocator::CountingAllocator;
 use heap::Role;
 use prost::{Message, bytes::Bytes};
 use qnlab_model::Model;
@@ -48,11 +49,11 @@ pub fn solver_process() -> io::Result<()> {
     rustix::stdio::dup2_stdout(io::stderr())?;
 
     let (sender, orders) = mpsc::channel();
-    start_housekeeper("watchdog", || desk::watch())?;
+    start_housekeeper("watchdog", || shared_state::watch())?;
     start_housekeeper("listener", move || listen(&sender))?;
     let greeting = pipe::frame(&Greeting { solver_build: qnlab_solvers::BUILD.into() });
     output.write_all(&greeting)?;
-    desk::open(output);
+    shared_state::open(output);
 
     for (batch, start) in orders {
         let ending = match v1::Batch::decode(batch) {
@@ -61,7 +62,7 @@ pub fn solver_process() -> io::Result<()> {
                 News { fault: Some(format!("cannot read the batch: {error}")), ..News::default() }
             }
         };
-        desk::send(News { over: true, ..ending });
+        shared_state::send(News { over: true, ..ending });
     }
     Ok(())
 }
@@ -83,10 +84,10 @@ fn listen(orders: &mpsc::Sender<(Bytes, u32)>) -> ! {
     while let Ok(Order { batch, start, end, terms }) = pipe::read(&mut input) {
         match batch {
             Some(batch) => {
-                desk::accept_order(start..end, terms);
+                shared_state::accept_order(start..end, terms);
                 let _ = orders.send((batch, start));
             }
-            None => desk::cut_order_short(),
+            None => shared_state::cut_order_short(),
         }
         clock::discount_this_thread();
     }
@@ -99,7 +100,8 @@ fn run_jobs(batch: v1::Batch, start: u32) -> bool {
     let solvers: Vec<_> = batch.solvers.iter().map(|text| text.parse::<SolverSpec>()).collect();
     let min_time = Duration::try_from_secs_f64(batch.min_time_s).unwrap_or_default();
     // What the allocator keeps is in nobody's allowance once the order is over.
-    let retire_bytes = desk::allowance().map_or(RETIRE_BYTES, |bytes| RETIRE_BYTES.min(bytes / 4));
+    let retire_bytes =
+        shared_state::allowance().map_or(RETIRE_BYTES, |bytes| RETIRE_BYTES.min(bytes / 4));
     let mut to_skip = start as usize;
     for case in batch.cases {
         let jobs = case.jobs.get(to_skip..).unwrap_or_default();
@@ -109,7 +111,7 @@ fn run_jobs(batch: v1::Batch, start: u32) -> bool {
         }
         let model = Model::try_from(case.model.unwrap_or_default());
         for job in jobs {
-            if !desk::claim_job() {
+            if !shared_state::claim_job() {
                 return false;
             }
             let outcome = match (&limits, &model, solvers.get(job.solver as usize)) {
@@ -120,7 +122,7 @@ fn run_jobs(batch: v1::Batch, start: u32) -> bool {
                 (.., Some(Err(error))) => job::failed(job, error.to_string()),
                 (.., None) => job::failed(job, format!("the batch has no solver {}", job.solver)),
             };
-            desk::record(outcome);
+            shared_state::record(outcome);
             // Threads that outlive their solve would be charged to the next one.
             if heap::was_helped() || heap::peak() > retire_bytes {
                 return true;

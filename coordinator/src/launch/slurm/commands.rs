@@ -12,7 +12,7 @@ use std::{
 
 use tokio::time::timeout;
 
-use crate::launch::family::Family;
+use crate::launch::process_tree::Family;
 
 const COMMAND_TIMEOUT: Duration = Duration::from_secs(120);
 /// The states that a job does not leave, as `squeue` names them.

@@ -8,7 +8,7 @@ use tokio::{
     time::timeout,
 };
 
-use crate::launch::{EXIT_GRACE, Host, Rendezvous, family::Family};
+use crate::launch::{EXIT_GRACE, Host, Rendezvous, process_tree::Family};
 
 /// They follow the user's options, since `ssh` keeps the first value that it is given.
 const SETTINGS: [&str; 7] = [

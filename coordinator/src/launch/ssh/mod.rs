@@ -4,10 +4,10 @@
 //! connection back through a tunnel.
 
 mod client;
+mod diagnostics;
 mod gateway;
-mod remarks;
+mod handshake;
 mod sockets;
-mod talk;
 
 use std::{
     ffi::OsString,
@@ -23,8 +23,8 @@ use tokio::{
 
 use self::{
     client::Client,
+    diagnostics::{Refusal, Remarks},
     gateway::Gateway,
-    remarks::{Refusal, Remarks},
 };
 pub(super) use self::{gateway::Gateways, sockets::Sockets};
 use super::{EXIT_GRACE, Host, Post, hang_up, program::Program};
@@ -115,7 +115,7 @@ async fn visit(
         Err(cause) => return Some(Failure::Lasting(cause)),
     };
     let (mut ssh, _family) =
-        match client.spawn(&talk::remote_command(&post.rendezvous, host, program)) {
+        match client.spawn(&handshake::remote_command(&post.rendezvous, host, program)) {
             Ok(spawned) => spawned,
             Err(error) => return Some(Failure::Lasting(format!("cannot run ssh: {error}"))),
         };
@@ -127,11 +127,12 @@ async fn visit(
 
     let mut has_logged_in = false;
     let setup = async {
-        let platform = talk::platform(&mut output).await?;
+        let platform = handshake::platform(&mut output).await?;
         has_logged_in = true;
         gateway.trust();
         let remarks = remarks.clone();
-        talk::set_up(&post.rendezvous, program, &platform, &mut input, &mut output, remarks).await
+        handshake::set_up(&post.rendezvous, program, &platform, &mut input, &mut output, remarks)
+            .await
     };
     let ended = match post.unless_stopped(setup).await {
         None => None,

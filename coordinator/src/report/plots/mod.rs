@@ -23,7 +23,7 @@ use figure::Figure;
 use solvers::{Answer, Solver};
 use sweep::Sweeps;
 
-use crate::{experiment::Experiment, results::CaseResults};
+use crate::{analysis::CaseResults, experiment::Experiment};
 
 /// Later groups get no plots. A group has at most a dozen.
 const MAX_GROUPS: usize = 12;

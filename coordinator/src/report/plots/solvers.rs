@@ -2,11 +2,13 @@
 
 use qnlab_solvers::Status;
 
-use super::figure::{Series, Style};
-use super::thin::Thinned;
+use super::{
+    figure::{Series, Style},
+    thin::Thinned,
+};
 use crate::{
+    analysis::{CaseResults, JobResult},
     experiment::Group,
-    results::{CaseResults, JobResult},
 };
 
 /// More than this cannot be told apart in one plot.

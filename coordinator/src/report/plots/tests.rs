@@ -8,7 +8,7 @@ use super::{
     thin::{Point, Thinned},
     *,
 };
-use crate::{experiment::Sources, journal::Origin, plan::Plan, results::JobResult};
+use crate::{analysis::JobResult, experiment::Sources, journal::Origin, plan::Plan};
 
 const SWEEP: &str = "kind = 'model'; file = 'm.qn'; sweep.population = { from = 1, to = 20 }";
 const NETWORKS: &str = "kind = 'random-network'; classes = [1, 2]; queues = [1, 2, 3]; population = [10, 20]; demand = 1";
@@ -32,8 +32,8 @@ fn collect(group: &str, edit: impl Fn(u64, &mut JobResult)) -> Plots {
         limits: Default::default(),
     });
     let mut plots = Plots::new(&plan.experiment);
-    for first in (0..plan.layout.job_count()).step_by(2) {
-        let case = plan.case(&plan.layout.place(first));
+    for first in (0..plan.numbering.job_count()).step_by(2) {
+        let case = plan.case(&plan.numbering.place(first));
         let network = case.model.as_network().unwrap();
         let (classes, stations) = (network.classes.len(), network.stations.len());
         let jobs = [0, 1].map(|variant| {

@@ -6,12 +6,14 @@ mod jmva;
 mod jsim;
 mod lqn;
 mod lqnx;
+mod number;
 mod qn;
 mod qn_writer;
 mod routed_toml;
 #[cfg(test)]
 mod tests;
 mod toml;
+mod toml_keys;
 mod toml_writer;
 mod trace;
 

@@ -8,8 +8,8 @@ use std::{fmt::Display, ops::RangeInclusive};
 use super::ModelFile;
 use crate::{
     Class, Decimal, InputError, Model, Network, Station,
+    decimal::whole,
     input::Text,
-    sweep::whole,
     validate::{Part, check_size},
 };
 

@@ -2,36 +2,15 @@
 
 use std::collections::HashMap;
 
-use super::{ModelFile, routed_toml};
+use super::{
+    ModelFile, routed_toml,
+    toml_keys::{DISCIPLINES, read_count, read_servers, read_speeds},
+};
 use crate::{
-    Class, Decimal, Discipline, InputError, Model, ModelError, Network, Servers, Station,
+    Class, Decimal, InputError, Model, ModelError, Network, Station,
     input::{Document, Node, Table, Text, suggest},
     validate::{Part, check_class_names, check_size},
 };
-
-pub(super) const CLASS_KEYS: &[&str] = &["name", "population", "arrival_rate", "think"];
-pub(super) const STATION_KEYS: &[&str] = &[
-    "name",
-    "demand",
-    "service",
-    "visits",
-    "servers",
-    "copies",
-    "discipline",
-    "speeds",
-    "second_phase",
-];
-
-pub(super) const DISCIPLINES: &[(&str, Discipline)] = &[
-    ("ps", Discipline::ProcessorSharing),
-    ("fcfs", Discipline::Fcfs),
-    ("lcfs", Discipline::Lcfs),
-    ("lcfs-preemptive", Discipline::LcfsPreemptive),
-    ("random", Discipline::Random),
-    ("priority", Discipline::PriorityFcfs),
-    ("priority-lcfs", Discipline::PriorityLcfs),
-    ("priority-preemptive", Discipline::PriorityPreemptive),
-];
 
 pub(super) fn read(text: &Text) -> Result<ModelFile, InputError> {
     let document = Document::parse(text)?;
@@ -109,25 +88,6 @@ fn read_station(table: &Table, columns: &Columns) -> Result<Station, InputError>
         station.second_phase = times.collect();
     }
     Ok(station)
-}
-
-pub(super) fn read_servers(node: &Node) -> Result<Servers, InputError> {
-    match node.as_str() {
-        Some(word) if word.parse::<u64>().is_err() => {
-            node.choice(&[("infinite", Servers::Infinite)])
-        }
-        _ => read_count(node).map(Servers::Finite),
-    }
-}
-
-fn read_count(node: &Node) -> Result<u32, InputError> {
-    Ok(node.whole(1..=u32::MAX.into())? as u32)
-}
-
-pub(super) fn read_speeds(node: &Node) -> Result<Vec<f64>, InputError> {
-    let speeds = node.as_list().filter(|speeds| !speeds.is_empty());
-    let speeds = speeds.ok_or_else(|| node.expected("a list of one or more speeds"))?;
-    speeds.iter().map(|speed| Ok(speed.number()?.value())).collect()
 }
 
 /// The classes, as the columns of a station's per-class values.

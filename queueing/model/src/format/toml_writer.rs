@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display};
 
-use super::{lqn::writer::Lqn, routed_toml, toml::DISCIPLINES};
+use super::{lqn::writer::Lqn, number::double, routed_toml, toml_keys::DISCIPLINES};
 use crate::{Class, Discipline, Load, Model, Servers, Station};
 
 impl Model {
@@ -56,10 +56,6 @@ impl Display for Section<'_, Station> {
         }
         write_list(f, "speeds", station.speeds.iter().map(double))
     }
-}
-
-pub(super) fn double(value: &f64) -> String {
-    ryu::Buffer::new().format(*value).trim_end_matches(".0").into()
 }
 
 fn write_list(

@@ -8,7 +8,7 @@ use encoding_rs::{Encoding, UTF_8};
 use roxmltree::{Document, Error, Node, ParsingOptions};
 
 use super::{InputError, Text, suggest};
-use crate::{Decimal, sweep::whole};
+use crate::{Decimal, decimal::whole};
 
 const MAX_DEPTH: usize = 64;
 const MAX_ATTRIBUTES: usize = 100;

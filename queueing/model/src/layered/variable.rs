@@ -1,7 +1,7 @@
 //! The `$name`s of a file, and the numbers of the network that each stands for.
 
 use super::LayeredNetwork;
-use crate::{Decimal, Servers, sweep::whole};
+use crate::{Decimal, Servers, decimal::whole};
 
 /// A name for one or more numbers.
 #[derive(Clone, Debug, PartialEq)]

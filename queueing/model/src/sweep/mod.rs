@@ -7,12 +7,12 @@ mod routed;
 #[cfg(test)]
 mod tests;
 
-use std::{fmt, ops::RangeInclusive, str::FromStr};
+use std::{fmt, str::FromStr};
 
 pub use key::SweepKey;
 use population::Shares;
 
-use crate::{Decimal, DecimalError, Load, Model, Network, Servers, input::suggest};
+use crate::{Decimal, DecimalError, Load, Model, Network, Servers, decimal::whole, input::suggest};
 
 /// A value for a sweep key, written `KEY=VALUE`.
 #[derive(Clone, Debug, PartialEq)]
@@ -165,16 +165,6 @@ fn apply(setting: &Setting, network: &mut Network, shares: &mut Shares) -> Resul
 /// Only overflow is left to fail, so every factor between two that work also works.
 fn scaled(demand: &Decimal, factor: &Decimal) -> Result<Decimal, DecimalError> {
     demand.times(factor).or_else(|_| Decimal::try_from(demand.value() * factor.value()))
-}
-
-/// The value as a whole number in `range`, which must lie within what a double holds exactly.
-pub(crate) fn whole(value: &Decimal, range: RangeInclusive<u64>) -> Result<u64, String> {
-    let number = value.value() as u64;
-    if value.is_shortest() && number as f64 == value.value() && range.contains(&number) {
-        return Ok(number);
-    }
-    let (least, most) = range.into_inner();
-    Err(format!("expected a whole number from {least} to {most}, found `{value}`"))
 }
 
 fn position<'a>(

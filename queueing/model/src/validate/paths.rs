@@ -3,7 +3,7 @@
 //! A search forwards from where jobs start finds dead ends. One backwards from where time passes or jobs
 //! leave finds loops that would stop the clock. Both take time linear in the number of routes.
 
-use super::{ModelError, routed::blame_node};
+use super::{ModelError, blame_node};
 use crate::{
     RoutedNetwork,
     routed::{NodeKind, Policy},

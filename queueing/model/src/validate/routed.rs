@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::{
-    Fault, ModelError, Part, blame, check_name, check_size,
+    Fault, ModelError, Part, blame, blame_node, check_name, check_size,
     distribution::{is_amount, is_chance, is_positive, sum_to_one},
     ensure,
     paths::check_paths,
@@ -55,11 +55,6 @@ pub(super) fn check_traces_are_loaded(network: &RoutedNetwork) -> Result<(), Mod
         Some(at) => Err(blame_node(network, at, ("service", "has a trace with no times".into()))),
         None => Ok(()),
     }
-}
-
-pub(super) fn blame_node(network: &RoutedNetwork, index: usize, fault: Fault) -> ModelError {
-    let node = &network.nodes[index];
-    blame(Part::Station(index), node.kind.noun(), &node.name, fault)
 }
 
 fn entries(node: &Node, classes: usize) -> usize {

@@ -8,13 +8,11 @@
 
 use std::{arch::x86_64::*, mem::transmute};
 
-use super::{
-    CACHED_VALUES, Kernel, Recursion, Residues,
-    pair::Pair,
-    portable::{radix_squared, word_inverse},
-    run_on,
+use super::{CACHED_VALUES, Kernel, Recursion, Residues, pair::Pair, run_on};
+use crate::{
+    Lanes, MAX_TALLIED, Prime,
+    montgomery::{radix_squared, word_inverse},
 };
-use crate::{Lanes, MAX_TALLIED, Prime};
 
 pub(super) type Wide = Pair<Ifma>;
 
@@ -68,8 +66,8 @@ impl Ifma {
         Self {
             primes,
             modulus: vector(primes.map(Prime::get)),
-            inverse: vector(primes.map(word_inverse)),
-            radix_squared: vector(primes.map(|prime| radix_squared(prime, 52))),
+            inverse: vector(primes.map(|prime| word_inverse(prime.get()))),
+            radix_squared: vector(primes.map(|prime| radix_squared(prime.get(), 52))),
             reserve: vector(primes.map(|prime| MAX_TALLIED as u64 * prime.get())),
         }
     }

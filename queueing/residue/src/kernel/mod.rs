@@ -13,7 +13,6 @@ mod scalar;
 mod tests;
 
 use num_bigint::BigUint;
-pub(crate) use portable::Montgomery;
 
 use crate::{Lanes, Prime, Unlucky, lanes::MAX_WIDTH};
 

@@ -1,51 +1,24 @@
-//! Montgomery's form in 64-bit words: x is held as x·2^64 mod p, and reducing needs no division.
-//!
-//! P. L. Montgomery, "Modular multiplication without trial division", Mathematics of Computation 44, 1985.
+//! Four primes at a time in Montgomery's form, with no vector instructions.
 
 use super::{Recursion, Residues, pair::Pair, run_on};
-use crate::{Lanes, MAX_TALLIED, Prime};
+use crate::{Lanes, MAX_TALLIED, Prime, montgomery::Montgomery};
 
-pub(super) type Wide = Pair<Pair<Montgomery>>;
+pub(super) type Wide = Pair<Pair<Word>>;
 
 pub(super) fn run(recursion: &impl Recursion, primes: &[Prime]) -> Vec<Residues> {
-    let pair = |at: usize| Pair(Montgomery::new(primes[at]), Montgomery::new(primes[at + 1]));
+    let word = |at: usize| Word { prime: primes[at], ring: Montgomery::new(primes[at].get()) };
+    let pair = |at: usize| Pair(word(at), word(at + 1));
     run_on::<Wide>(&Pair(pair(0), pair(2)), recursion)
 }
 
+/// One prime.
 #[derive(Clone, Copy)]
-pub(crate) struct Montgomery {
+pub(super) struct Word {
     prime: Prime,
-    /// 1/p modulo 2^64.
-    inverse: u64,
-    /// 2^128 modulo p.
-    radix_squared: u64,
+    ring: Montgomery,
 }
 
-impl Montgomery {
-    pub fn new(prime: Prime) -> Self {
-        Self { prime, inverse: word_inverse(prime), radix_squared: radix_squared(prime, 64) }
-    }
-
-    /// Brings a wrapped difference from (-p, p) into [0, p).
-    #[inline(always)]
-    fn lift(&self, difference: u64) -> u64 {
-        difference.min(difference.wrapping_add(self.prime.get()))
-    }
-}
-
-/// 1/p modulo 2^64. An odd number is its own inverse to three bits, and each Newton step doubles them.
-pub(super) fn word_inverse(prime: Prime) -> u64 {
-    let p = prime.get();
-    (0..5).fold(p, |x, _| x.wrapping_mul(2u64.wrapping_sub(p.wrapping_mul(x))))
-}
-
-/// The square of 2^`bits`, modulo p.
-pub(super) fn radix_squared(prime: Prime, bits: u32) -> u64 {
-    let radix = prime.mul(1 << (bits - 1), 2);
-    prime.mul(radix, radix)
-}
-
-impl Lanes for Montgomery {
+impl Lanes for Word {
     const WIDTH: usize = 1;
     type Value = u64;
     type Sum = u128;
@@ -58,7 +31,7 @@ impl Lanes for Montgomery {
 
     #[inline(always)]
     fn load(&self, residues: &[u64]) -> Self::Value {
-        self.mul(residues[0], self.radix_squared)
+        self.ring.load(residues[0])
     }
 
     #[inline(always)]
@@ -68,12 +41,12 @@ impl Lanes for Montgomery {
 
     #[inline(always)]
     fn add(&self, a: Self::Value, b: Self::Value) -> Self::Value {
-        self.lift((a + b).wrapping_sub(self.prime.get()))
+        self.ring.lift((a + b).wrapping_sub(self.prime.get()))
     }
 
     #[inline(always)]
     fn sub(&self, a: Self::Value, b: Self::Value) -> Self::Value {
-        self.lift(a.wrapping_sub(b))
+        self.ring.lift(a.wrapping_sub(b))
     }
 
     #[inline(always)]
@@ -88,10 +61,7 @@ impl Lanes for Montgomery {
 
     #[inline(always)]
     fn reduce(&self, sum: Self::Sum) -> Self::Value {
-        // This multiple of p has the sum's low word, so their difference is that of the high words.
-        let multiple =
-            u128::from((sum as u64).wrapping_mul(self.inverse)) * u128::from(self.prime.get());
-        self.lift(((sum >> 64) as u64).wrapping_sub((multiple >> 64) as u64))
+        self.ring.reduce(sum)
     }
 
     #[inline(always)]

@@ -26,8 +26,11 @@ use self::{
     interval::Intervals,
     targets::{Target, Targets},
 };
-use crate::process::{Process, Ratio, SimError};
-use crate::unseen::{Unseen, Window};
+use crate::{
+    SimError,
+    process::{Process, Ratio},
+    unseen::{Unseen, Window},
+};
 
 /// What is asked of a simulation.
 #[derive(Clone, Debug, PartialEq)]

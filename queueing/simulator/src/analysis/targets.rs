@@ -7,8 +7,7 @@ use qnlab_model::MeasureKind::{
 };
 
 use super::{Settings, batches::Batches};
-use crate::process::{Label, SimError};
-use crate::unseen::Unseen;
+use crate::{SimError, process::Label, unseen::Unseen};
 
 /// A station's measure that is below this share of the system's is judged against that share.
 const NEGLIGIBLE: f64 = 0.05;

@@ -29,10 +29,10 @@ use self::watch::Watch;
 use crate::SimError;
 use crate::calendar::Calendar;
 use crate::clock::{Origin, Unit};
-use crate::level::Level;
 use crate::process::{Label, Process, Ratio};
 use crate::random::{Stream, Streams};
 use crate::sharing::SharedServer;
+use crate::time_average::Level;
 use crate::unseen::{Unseen, Window};
 
 const MAX_CUSTOMERS: usize = 5_000_000;

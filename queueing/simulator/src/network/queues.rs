@@ -2,7 +2,7 @@
 
 use super::services::Presence;
 use super::station::Station;
-use super::unseen::Survey;
+use super::unseen::{Gated, Survey};
 use super::{NetworkProcess, Site};
 use crate::unseen::{Flow, Queue, Stall, per};
 
@@ -10,17 +10,6 @@ use crate::unseen::{Flow, Queue, Stall, per};
 pub(super) struct Backlog {
     pub of_each: Vec<f64>,
     pub of_all: f64,
-}
-
-/// What the stations behind one limit on room do together.
-#[derive(Default)]
-pub(super) struct Gated {
-    pub capacity: f64,
-    pub flows: Vec<Flow>,
-    /// The mean jobs at them, and the most that could wait for any.
-    pub jobs: f64,
-    pub room: f64,
-    pub is_unavoidable: bool,
 }
 
 impl NetworkProcess {

@@ -4,7 +4,7 @@ use std::ops::{Index, IndexMut};
 
 use crate::calendar::Calendar;
 use crate::clock::{Origin, Unit};
-use crate::level::Level;
+use crate::time_average::Level;
 
 /// The number of a record in an [`Arena`].
 pub(super) type Id = u32;

@@ -6,7 +6,6 @@ use qnlab_model::MeasureKind::{
     self, DropRate, QueueLength, ResidenceTime, ResponseTime, Throughput, Utilization, WaitingTime,
 };
 
-use super::queues::Gated;
 use super::rates::Rates;
 use super::{NetworkProcess, Site};
 use crate::process::Label;
@@ -25,6 +24,17 @@ pub(super) struct Doubt {
     /// As fractions: of the flow, and of the congestion that stalls elsewhere bring here.
     pub flow: f64,
     pub spill: f64,
+}
+
+/// What the stations behind one limit on room do together.
+#[derive(Default)]
+pub(super) struct Gated {
+    pub capacity: f64,
+    pub flows: Vec<Flow>,
+    /// The mean jobs at them, and the most that could wait for any.
+    pub jobs: f64,
+    pub room: f64,
+    pub is_unavoidable: bool,
 }
 
 /// The doubts of a whole network, as they are gathered.

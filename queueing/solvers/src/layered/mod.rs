@@ -26,9 +26,9 @@ mod flows;
 mod graph;
 mod holders;
 mod interlock;
+mod measures;
 mod quick_return;
 mod reliability;
-mod report;
 mod rivals;
 mod server;
 mod stations;
@@ -115,7 +115,7 @@ fn solve(graph: &Graph, request: Request) -> Result<Solution, SolveError> {
             if let Some(station) = overloaded {
                 return Err(graph.overload(station));
             }
-            let mut solution = report::solution(graph, &flows, &waits)?;
+            let mut solution = measures::solution(graph, &flows, &waits)?;
             solution.iterations = Some(iteration);
             return Ok(solution);
         }

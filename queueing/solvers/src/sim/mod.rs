@@ -1,6 +1,6 @@
 //! Discrete-event simulation as a solver: its options, and how its endings become statuses.
 
-mod lowering;
+mod as_routed;
 #[cfg(test)]
 mod tests;
 
@@ -96,11 +96,11 @@ fn solve(settings: &Settings, request: Request) -> Result<Solution, SolveError> 
     };
     let (mut solution, estimates) = match model {
         Model::Network(network) => {
-            if lowering::is_empty(network) {
-                return Ok(lowering::solution(network, &[]));
+            if as_routed::is_empty(network) {
+                return Ok(as_routed::solution(network, &[]));
             }
-            let estimates = simulate(&lowering::routed(network)?)?;
-            (lowering::solution(network, &estimates.measures), estimates)
+            let estimates = simulate(&as_routed::routed(network)?)?;
+            (as_routed::solution(network, &estimates.measures), estimates)
         }
         Model::Routed(network) => listed(simulate(network)?),
         Model::Layered(network) => {

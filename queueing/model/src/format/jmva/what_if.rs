@@ -3,8 +3,8 @@
 use super::{Warnings, numbers, product};
 use crate::{
     Class, Decimal, InputError, Load, Model, Network, Setting, Station, SweepKey,
+    decimal::whole,
     input::{suggest, xml::Element},
-    sweep::whole,
 };
 
 type Step = fn(&WhatIf, &Decimal) -> Result<Vec<Setting>, InputError>;

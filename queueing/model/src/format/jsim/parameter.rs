@@ -1,7 +1,7 @@
 //! JSIM's parameters, which are the arguments of Java constructors written out as XML.
 
 use super::{Names, Result};
-use crate::{Decimal, InputError, Model, input::xml::Element, sweep::whole};
+use crate::{Decimal, InputError, Model, decimal::whole, input::xml::Element};
 
 /// The Java class of a parameter, without its package.
 pub(super) fn kind(parameter: Element<'_>) -> &str {

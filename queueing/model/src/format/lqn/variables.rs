@@ -3,8 +3,8 @@
 use super::{Reader, tokens::Token};
 use crate::{
     Decimal, InputError, Model, Setting, SweepKey,
+    decimal::whole,
     layered::variable::{Place, Variable},
-    sweep::whole,
 };
 
 const MAX_VARIABLES: usize = 1_000;

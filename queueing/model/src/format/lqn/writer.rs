@@ -10,7 +10,7 @@ use crate::{
     Discipline, LayeredNetwork, Model, Servers,
     format::{
         convert::{ConvertError, Converted},
-        toml_writer::double,
+        number::double,
     },
     layered::{Entry, Phase},
 };

@@ -12,7 +12,7 @@ use names::{Names, Scope, count};
 use nodes::{KINDS, Kind};
 pub(super) use writer::write;
 
-use super::{ModelFile, toml as plain};
+use super::{ModelFile, toml_keys};
 use crate::{
     InputError, Model, ModelError, RoutedNetwork,
     input::{Node, Table},
@@ -36,12 +36,12 @@ pub(super) struct Tables<'a> {
 
 /// Refuses a key that neither a plain nor a routed class has.
 pub(super) fn check_class_keys(table: &Table) -> Result<(), InputError> {
-    table.allow_only(&[plain::CLASS_KEYS, CLASS_KEYS].concat())
+    table.allow_only(&[toml_keys::CLASS_KEYS, CLASS_KEYS].concat())
 }
 
 /// Likewise for a station.
 pub(super) fn check_station_keys(table: &Table) -> Result<(), InputError> {
-    table.allow_only(&[plain::STATION_KEYS, STATION_KEYS].concat())
+    table.allow_only(&[toml_keys::STATION_KEYS, STATION_KEYS].concat())
 }
 
 fn has_any(table: &Table, keys: &[&str]) -> bool {

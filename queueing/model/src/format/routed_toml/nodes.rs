@@ -1,7 +1,7 @@
 //! Reads the table of each kind of node, and of a region.
 
 use super::{
-    super::toml::{DISCIPLINES, read_servers, read_speeds},
+    super::toml_keys::{DISCIPLINES, read_servers, read_speeds},
     names::{Scope, count, real, reals, room},
     routes::{read_branches, read_routing},
     times::{read_rate, read_times},

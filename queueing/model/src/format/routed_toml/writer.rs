@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use super::{
-    super::{toml::DISCIPLINES, toml_writer::double},
+    super::{number::double, toml_keys::DISCIPLINES},
     nodes::WHEN_FULL,
     routes::POLICIES,
 };

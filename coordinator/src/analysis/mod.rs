@@ -1,0 +1,23 @@
+//! What rows come to: each beside its reference and its baseline, and all of them summed up. The results
+//! folder and the report are both written from this.
+
+mod builds;
+mod case;
+mod cells;
+mod errors;
+mod median;
+mod remark;
+mod summary;
+
+pub use self::{
+    builds::Builds,
+    remark::Remark,
+    summary::{Counts, ErrorSummary, Summary, SummaryLine},
+};
+pub(crate) use self::{
+    builds::shortened,
+    case::{CaseResults, JobResult},
+    cells::{CellWriter, unguarded},
+    errors::Errors,
+    median::Median,
+};

@@ -1,0 +1,16 @@
+//! A worker that could take work.
+
+use super::WorkerId;
+
+/// The worker that a batch is cut for, and its surroundings.
+pub struct Offer<'a> {
+    pub worker: WorkerId,
+    pub host: &'a str,
+    pub slots: u32,
+    pub free_slots: u32,
+    /// Of all workers.
+    pub total_slots: u64,
+    /// How many hosts have a worker that takes batches.
+    pub hosts: usize,
+    pub is_present: &'a dyn Fn(&str) -> bool,
+}
