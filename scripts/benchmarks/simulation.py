@@ -59,7 +59,7 @@ print([result["runtime"] / result["totalSimulatedEvents"], result["metrics"]["XN
 
 
 def ciw(bench: Bench, completions: int) -> Timed:
-    """Ciw has no closed classes, so one batch of jobs arrives and never leaves."""
+    """Ciw has no closed classes, so one batch of customers arrives and never leaves."""
     find = "import importlib.util as u; print(u.find_spec('ciw') is not None)"
     if "True" not in output(bench.peers_python, "-c", find):
         raise SkippedError("ciw is not installed; see --peers-python")
@@ -106,7 +106,7 @@ def rows(bench: Bench) -> Iterator[Row]:
         lambda: ratio(bench.best([lambda: ours(bench, many), lambda: ciw(bench, 80_000)])),
     )
     yield Row(
-        "time of a completion under processor sharing, with 100, 10,000 and 1,000,000 jobs",
+        "time of a completion under processor sharing, with 100, 10,000 and 1,000,000 customers",
         "logarithmic growth",
         lambda: growth(bench, 5 * many),
     )

@@ -232,7 +232,7 @@ pub fn signal(pid: u32, signal: Signal) {
 /// populations of its classes, and its position as its id.
 pub fn batch(jobs: &[&[u64]]) -> v1::Batch {
     let case = |(populations, id): (&&[u64], u64)| {
-        let class = |(index, &jobs)| Class::closed(format!("c{index}"), jobs, 1.into());
+        let class = |(index, &count)| Class::closed(format!("c{index}"), count, 1.into());
         let classes = populations.iter().enumerate().map(class).collect();
         let station = Station::new("queue", vec![1.into(); populations.len()]);
         let model = Model::from(Network::new(classes, vec![station]));

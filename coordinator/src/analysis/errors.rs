@@ -40,8 +40,8 @@ impl Errors {
         // A stored answer to a model with class switching may have cycles only over all classes.
         let relative = |kind| worst(kind, kind, &classes).or_else(|| worst(kind, kind, &whole));
         let stations = || (0..).take_while(|&at| model.station_name(at).is_some()).map(Some);
-        let queue = |class, jobs| {
-            largest(stations().map(|station| error(QueueLength, (station, class), Some(jobs))))
+        let queue = |class, customers| {
+            largest(stations().map(|station| error(QueueLength, (station, class), Some(customers))))
         };
         let queue = match model.as_layered() {
             // An entry serves any customer, so each station's whole queue is held against them all.
@@ -50,7 +50,7 @@ impl Errors {
                 queue(None, tasks.filter_map(|task| expected(QueueLength, Some(task), None)).sum())
             }
             Some(_) => queue(None, model.population() as f64),
-            // An open class has no population, and switching can give a class more jobs than its own.
+            // An open class has no population, and switching can give a class more customers than its own.
             None => largest(classes.iter().map(|&(_, class)| {
                 let population = model.class_population(class?).unwrap_or(0) as f64;
                 let mean = expected(QueueLength, None, class).unwrap_or(0.0);
@@ -67,7 +67,7 @@ impl Errors {
     }
 }
 
-/// How far the mean jobs of a closed class may pass its population without any switching.
+/// How far the mean customers of a closed class may pass its population without any switching.
 const ROUNDING: f64 = 1e-9;
 
 /// A station or the system, and a class or all.
@@ -122,14 +122,14 @@ mod tests {
     }
 
     #[test]
-    fn a_class_that_switching_fills_is_held_against_its_mean_jobs() {
+    fn a_class_that_switching_fills_is_held_against_its_mean_customers() {
         let text = b"class = [{ name = 'a', population = 1, priority = 1 }, { name = 'b', population = 9 }]
             station = [{ name = 's', service = 1 }]";
         let model = ModelFile::parse("m.toml", text).unwrap().model;
-        let [solution, reference] = [6.0, 8.0].map(|jobs| {
+        let [solution, reference] = [6.0, 8.0].map(|customers| {
             let mut solution = Solution::default();
             solution.extra =
-                [None, Some(0)].map(|at| Measure::new(QueueLength, at, Some(0), jobs)).into();
+                [None, Some(0)].map(|at| Measure::new(QueueLength, at, Some(0), customers)).into();
             solution
         });
         assert_eq!(Errors::between(&model, &solution, &reference).queue, Some(0.25));
@@ -187,7 +187,7 @@ mod tests {
     #[test]
     fn errors_follow_their_definitions() {
         let classes = [("a", 8), ("b", 16), ("empty", 0)]
-            .map(|(name, jobs)| Class::closed(name, jobs, 1.into()));
+            .map(|(name, customers)| Class::closed(name, customers, 1.into()));
         let model = Network::new(classes.into(), vec![Station::new("s", vec![1.into(); 3])]).into();
         // Response times 2 and 2, of which 1 is waiting.
         let reference = Solution::new(vec![2.0, 4.0, 0.0], vec![4.0, 8.0, 0.0]);

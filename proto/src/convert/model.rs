@@ -67,7 +67,9 @@ impl TryFrom<v1::Class> for Class {
 
     fn try_from(wire: v1::Class) -> Result<Self, WireError> {
         let mut class = match wire.load.ok_or(WireError::Missing("load for a class"))? {
-            v1::class::Load::Population(jobs) => Self::closed(wire.name, jobs, Decimal::default()),
+            v1::class::Load::Population(customers) => {
+                Self::closed(wire.name, customers, Decimal::default())
+            }
             v1::class::Load::ArrivalRate(rate) => Self::open(wire.name, rate.try_into()?),
         };
         class.think = wire.think.unwrap_or_default().try_into()?;

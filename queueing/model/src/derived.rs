@@ -96,9 +96,9 @@ struct Means<'a> {
 struct Flow {
     cycles: f64,
     completions: f64,
-    jobs: f64,
-    jobs_waiting: f64,
-    jobs_beyond_demand: f64,
+    customers: f64,
+    customers_waiting: f64,
+    customers_beyond_demand: f64,
     busy: f64,
 }
 
@@ -123,11 +123,13 @@ impl<'a> Means<'a> {
         let flow = self.flow(station, class)?;
         let value = match (kind, station) {
             (MeasureKind::Throughput, _) => flow.completions,
-            (MeasureKind::QueueLength, _) => flow.jobs,
-            (MeasureKind::ResponseTime, _) => flow.jobs / flow.completions,
-            (MeasureKind::WaitingTime, Some(_)) => flow.jobs_waiting / flow.completions,
-            (MeasureKind::WaitingTime, None) => flow.jobs_beyond_demand.max(0.0) / flow.completions,
-            (MeasureKind::ResidenceTime, Some(_)) => flow.jobs / flow.cycles,
+            (MeasureKind::QueueLength, _) => flow.customers,
+            (MeasureKind::ResponseTime, _) => flow.customers / flow.completions,
+            (MeasureKind::WaitingTime, Some(_)) => flow.customers_waiting / flow.completions,
+            (MeasureKind::WaitingTime, None) => {
+                flow.customers_beyond_demand.max(0.0) / flow.completions
+            }
+            (MeasureKind::ResidenceTime, Some(_)) => flow.customers / flow.cycles,
             (MeasureKind::Utilization, Some(_)) => flow.busy,
             _ => return None,
         };
@@ -158,17 +160,18 @@ impl<'a> Means<'a> {
     fn add(&self, flow: &mut Flow, index: usize, class: usize, copies: f64) {
         let (station, solution) = (&self.network.stations[index], self.solution);
         let cell = index * self.network.classes.len() + class;
-        let (throughput, jobs) = (solution.throughput[class], solution.queue_length[cell]);
+        let (throughput, customers) = (solution.throughput[class], solution.queue_length[cell]);
         let work = throughput * station.demand[class].value();
-        flow.jobs += copies * jobs;
+        flow.customers += copies * customers;
         let waiting = match solution.waiting.get(cell) {
             Some(waiting) => throughput * waiting,
             None if station.is_delay() => 0.0,
-            // Rounding, or a station that outruns its jobs' demand, must not give a negative wait.
-            None => (jobs - work).max(0.0),
+            // Rounding, or a station that outruns its customers' demand, must not give a negative wait.
+            None => (customers - work).max(0.0),
         };
-        flow.jobs_waiting += copies * waiting;
-        flow.jobs_beyond_demand += copies * station.jobs_beyond_demand(jobs, work, waiting);
+        flow.customers_waiting += copies * waiting;
+        flow.customers_beyond_demand +=
+            copies * station.customers_beyond_demand(customers, work, waiting);
         let second_phases = throughput * station.visits_of(class) * station.second_phase_of(class);
         let work = work + second_phases;
         flow.busy +=
@@ -177,18 +180,18 @@ impl<'a> Means<'a> {
 }
 
 impl Station {
-    /// Whether its speeds all go to one job while the others stand in line. The wait here is then the
+    /// Whether its speeds all go to one customer while the others stand in line. The wait here is then the
     /// time in that line, and not the response time less the demand.
     pub fn has_speeds_and_a_line(&self) -> bool {
         !self.speeds.is_empty() && self.discipline != Discipline::ProcessorSharing
     }
 
-    /// What a class adds here to the system's wait: its mean `jobs`, less the `work` that it brings in
+    /// What a class adds here to the system's wait: its mean `customers`, less the `work` that it brings in
     /// unit time. That is the mean number `waiting`, except that speeds can make it more, or negative.
-    pub fn jobs_beyond_demand(&self, jobs: f64, work: f64, waiting: f64) -> f64 {
+    pub fn customers_beyond_demand(&self, customers: f64, work: f64, waiting: f64) -> f64 {
         const ROUNDING: f64 = 1e-13;
-        let is_outrun = !self.speeds.is_empty() && jobs < work * (1.0 - ROUNDING);
-        if is_outrun || self.has_speeds_and_a_line() { jobs - work } else { waiting }
+        let is_outrun = !self.speeds.is_empty() && customers < work * (1.0 - ROUNDING);
+        if is_outrun || self.has_speeds_and_a_line() { customers - work } else { waiting }
     }
 }
 
@@ -240,7 +243,7 @@ mod tests {
     }
 
     #[test]
-    fn a_probability_is_named_with_its_number_of_jobs() {
+    fn a_probability_is_named_with_its_number_of_customers() {
         assert_eq!(QueueLengthProbability(12).to_string(), "queue_length_probability_12");
         assert_eq!(QueueLength.to_string(), "queue_length");
     }

@@ -31,7 +31,7 @@ pub use validate::ModelError;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Model {
-    /// Classes of jobs that move between stations.
+    /// Classes of customers that move between stations.
     Network(Network),
     /// Nodes, and the routes between them.
     Routed(RoutedNetwork),
@@ -86,7 +86,7 @@ impl Model {
         }
     }
 
-    /// The jobs that start in a class, if it is closed.
+    /// The customers that start in a class, if it is closed.
     pub fn class_population(&self, class: usize) -> Option<u64> {
         match self {
             Self::Network(network) => network.classes.get(class)?.population(),
@@ -95,7 +95,7 @@ impl Model {
         }
     }
 
-    /// The jobs of all closed classes.
+    /// The customers of all closed classes.
     pub fn population(&self) -> u64 {
         let closed = (0..self.class_count()).filter_map(|class| self.class_population(class));
         closed.fold(0, u64::saturating_add)

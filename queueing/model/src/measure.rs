@@ -8,7 +8,7 @@ use std::fmt;
 pub enum MeasureKind {
     /// Completions at a station, or cycles of the system, per unit time.
     Throughput,
-    /// Jobs waiting or in service.
+    /// Customers waiting or in service.
     QueueLength,
     /// Time per visit to a station, or per cycle without think time.
     ResponseTime,
@@ -16,22 +16,22 @@ pub enum MeasureKind {
     WaitingTime,
     /// Time at a station over all visits of a cycle.
     ResidenceTime,
-    /// Busy fraction per server; of a load-dependent station, not empty; of a delay, mean jobs.
+    /// Busy fraction per server; of a load-dependent station, not empty; of a delay, mean customers.
     Utilization,
     /// Variance of the queue length.
     QueueLengthVariance,
-    /// Jobs lost per unit time.
+    /// Customers lost per unit time.
     DropRate,
     /// In a layered model, how long a request holds a thread or a core.
     ServiceTime,
     /// Natural logarithm of the normalising constant.
     LogG,
-    /// Probability that exactly this many jobs are at a station.
+    /// Probability that exactly this many customers are at a station.
     QueueLengthProbability(u64),
 }
 
 impl MeasureKind {
-    /// The name without any number of jobs. The `measure` column has the [`Display`](fmt::Display) form.
+    /// The name without any number of customers. The `measure` column has the [`Display`](fmt::Display) form.
     pub fn name(self) -> &'static str {
         match self {
             Self::Throughput => "throughput",
@@ -52,7 +52,7 @@ impl MeasureKind {
 impl fmt::Display for MeasureKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::QueueLengthProbability(jobs) => write!(f, "{}_{jobs}", self.name()),
+            Self::QueueLengthProbability(customers) => write!(f, "{}_{customers}", self.name()),
             _ => f.write_str(self.name()),
         }
     }

@@ -1,8 +1,8 @@
-//! A queueing network: classes of jobs, and the stations that serve them.
+//! A queueing network: classes of customers, and the stations that serve them.
 
 use crate::Decimal;
 
-/// Classes of jobs and the stations that serve them.
+/// Classes of customers and the stations that serve them.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Network {
@@ -12,13 +12,13 @@ pub struct Network {
     pub stations: Vec<Station>,
 }
 
-/// Jobs that behave alike.
+/// Customers that behave alike.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Class {
     /// Unique among the classes.
     pub name: String,
-    /// How many jobs there are, or how fast they come.
+    /// How many customers there are, or how fast they come.
     pub load: Load,
     /// Mean time away from all stations in each cycle; zero for an open class.
     pub think: Decimal,
@@ -27,9 +27,9 @@ pub struct Class {
 /// The intensity of a class.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Load {
-    /// This many jobs circulate for ever.
+    /// This many customers circulate for ever.
     Closed(u64),
-    /// Jobs arrive at this rate, and leave after one cycle.
+    /// Customers arrive at this rate, and leave after one cycle.
     Open(Decimal),
 }
 
@@ -49,14 +49,14 @@ pub struct Station {
     pub copies: u32,
     /// The order of service.
     pub discipline: Discipline,
-    /// Work rate with 1, 2, 3… jobs present; the last holds on. Empty unless load-dependent.
+    /// Work rate with 1, 2, 3… customers present; the last holds on. Empty unless load-dependent.
     pub speeds: Vec<f64>,
-    /// Per class: the time in each visit that the server stays busy after the job has left. Empty
+    /// Per class: the time in each visit that the server stays busy after the customer has left. Empty
     /// means none.
     pub second_phase: Vec<Decimal>,
 }
 
-/// How many jobs a station serves at once.
+/// How many customers a station serves at once.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Servers {
     /// This many, at least one.
@@ -65,7 +65,7 @@ pub enum Servers {
     Infinite,
 }
 
-/// The order in which a station serves its jobs.
+/// The order in which a station serves its customers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Discipline {
@@ -76,15 +76,15 @@ pub enum Discipline {
     Fcfs,
     /// Last come, first served, without preemption.
     Lcfs,
-    /// Last come, first served; a preempted job resumes where it stopped.
+    /// Last come, first served; a preempted customer resumes where it stopped.
     LcfsPreemptive,
-    /// Any waiting job is as likely as another to be next.
+    /// Any waiting customer is as likely as another to be next.
     Random,
     /// By priority without preemption, and first come, first served within a priority.
     PriorityFcfs,
     /// By priority without preemption, and last come, first served within a priority.
     PriorityLcfs,
-    /// By priority, first come, first served within one; a preempted job resumes where it stopped.
+    /// By priority, first come, first served within one; a preempted customer resumes where it stopped.
     PriorityPreemptive,
 }
 
@@ -94,7 +94,7 @@ impl Network {
         Self { classes, stations }
     }
 
-    /// The jobs of all closed classes.
+    /// The customers of all closed classes.
     pub fn population(&self) -> u64 {
         self.classes.iter().filter_map(Class::population).fold(0, u64::saturating_add)
     }
@@ -109,17 +109,17 @@ impl Network {
 }
 
 impl Class {
-    /// A class of `population` circulating jobs.
+    /// A class of `population` circulating customers.
     pub fn closed(name: impl Into<String>, population: u64, think: Decimal) -> Self {
         Self { name: name.into(), load: Load::Closed(population), think }
     }
 
-    /// A class of jobs that arrive from outside.
+    /// A class of customers that arrive from outside.
     pub fn open(name: impl Into<String>, arrival_rate: Decimal) -> Self {
         Self { name: name.into(), load: Load::Open(arrival_rate), think: Decimal::default() }
     }
 
-    /// The number of jobs, if the class is closed.
+    /// The number of customers, if the class is closed.
     pub fn population(&self) -> Option<u64> {
         match self.load {
             Load::Closed(population) => Some(population),
@@ -160,12 +160,12 @@ impl Station {
         self.second_phase.get(class).map_or(0.0, Decimal::value)
     }
 
-    /// Whether a server ever stays busy after its job has left.
+    /// Whether a server ever stays busy after its customer has left.
     pub fn has_second_phase(&self) -> bool {
         self.second_phase.iter().any(|time| !time.is_zero())
     }
 
-    /// Whether no job ever waits here.
+    /// Whether no customer ever waits here.
     pub fn is_delay(&self) -> bool {
         self.servers == Servers::Infinite
     }

@@ -10,7 +10,7 @@ use crate::Measure;
 pub struct Solution {
     /// Per class: cycles per unit time.
     pub throughput: Vec<f64>,
-    /// At `station * classes + class`: mean jobs at one copy, waiting or in service.
+    /// At `station * classes + class`: mean customers at one copy, waiting or in service.
     pub queue_length: Vec<f64>,
     /// Laid out like `queue_length`: the wait in one cycle. Empty means residence time less
     /// demand; a solver that knows the wait itself gives it here, since that difference loses small waits.

@@ -35,7 +35,7 @@ type Fault = (&'static str, String);
 const MAX_NAME_BYTES: usize = 200;
 
 impl Model {
-    /// The most jobs, over all classes. Every count up to it is exact as a double.
+    /// The most customers, over all classes. Every count up to it is exact as a double.
     pub const MAX_POPULATION: u64 = 1_000_000_000_000_000;
     /// The most classes.
     pub const MAX_CLASSES: usize = 1_000;
@@ -57,8 +57,8 @@ impl Model {
     /// - Every index names a node or a class, and no route leads into a source.
     /// - Distributions have valid parameters, and traces have times. The probabilities of
     ///   alternatives sum to 1 within 10⁻⁵; a route's weights need not.
-    /// - Wherever a job can come it has a way on, and a way to spend time or to leave.
-    /// - A closed job never reaches a sink, and no job switches between open and closed classes.
+    /// - Wherever a customer can come it has a way on, and a way to spend time or to leave.
+    /// - A closed customer never reaches a sink, and no customer switches between open and closed classes.
     /// - Capacities are above zero. A region holds no source or sink, and shares no node.
     ///
     /// A layered network has [its own rules](crate::LayeredNetwork::check).
@@ -86,10 +86,10 @@ pub(crate) fn check_network(network: &Network) -> Result<(), ModelError> {
             .and_then(|()| check_station(station, &network.classes))
             .map_err(|fault| blame(Part::Station(index), "station", &station.name, fault))?;
     }
-    let mut jobs = 0;
+    let mut customers = 0;
     for (index, class) in network.classes.iter().enumerate() {
-        jobs = class.population().unwrap_or(0).saturating_add(jobs);
-        check_class(class, network.total_demand(index), jobs)
+        customers = class.population().unwrap_or(0).saturating_add(customers);
+        check_class(class, network.total_demand(index), customers)
             .map_err(|fault| blame(Part::Class(index), "class", &class.name, fault))?;
     }
     Ok(())
@@ -144,14 +144,18 @@ pub(crate) fn check_name<'a>(name: &'a str, seen: &mut HashSet<&'a str>) -> Resu
     ensure(seen.insert(name), "name", "is defined twice")
 }
 
-fn check_class(class: &Class, total_demand: f64, jobs_so_far: u64) -> Result<(), Fault> {
+fn check_class(class: &Class, total_demand: f64, customers_so_far: u64) -> Result<(), Fault> {
     let think = class.think.value();
     ensure(think >= 0.0, "think", "has a negative think time")?;
     if let Load::Open(rate) = &class.load {
         ensure(rate.value() >= 0.0, "arrival_rate", "has a negative arrival rate")?;
         ensure(think == 0.0, "think", "is open, so it cannot have a think time")?;
     }
-    ensure(jobs_so_far <= Model::MAX_POPULATION, "population", "takes the model over 10^15 jobs")?;
+    ensure(
+        customers_so_far <= Model::MAX_POPULATION,
+        "population",
+        "takes the model over 10^15 customers",
+    )?;
     let cycle = think + total_demand;
     ensure(cycle > 0.0, "think", "uses no time at all: it has no think time and no demand")?;
     ensure(cycle.is_finite(), "think", "has times whose sum is beyond the range of a double")
@@ -238,7 +242,7 @@ mod tests {
         refused(|n| n.classes = vec![n.classes[0].clone(); 1001], "at most 1000 classes");
         refused(|n| n.classes[1].name = "a".into(), "class `a` is defined twice");
         refused(|n| n.stations[0].name.clear(), "printable name");
-        refused(|n| n.classes[0].load = Load::Closed(u64::MAX), "over 10^15 jobs");
+        refused(|n| n.classes[0].load = Load::Closed(u64::MAX), "over 10^15 customers");
         refused(|n| n.classes[0].think = "-1".parse().unwrap(), "negative think");
         refused(|n| n.classes[1].load = Load::Open("-1".parse().unwrap()), "negative arrival");
         refused(|n| n.classes[1].think = 1.into(), "is open");

@@ -29,9 +29,9 @@ pub fn simulate(
     progress: &dyn Fn(f64),
 ) -> Result<Estimates, SimError> {
     let cycles = network.classes.iter().filter_map(|class| class.cycle.as_ref());
-    let jobs = cycles.map(|cycle| cycle.population).fold(0, u64::saturating_add);
+    let customers = cycles.map(|cycle| cycle.population).fold(0, u64::saturating_add);
     let mut process = network::NetworkProcess::new(network, settings.seed)?;
-    analysis::analyse(&mut process, jobs, settings, progress)
+    analysis::analyse(&mut process, customers, settings, progress)
 }
 
 /// Simulates a valid layered network, as [`simulate`] does a routed one.

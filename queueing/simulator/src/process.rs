@@ -21,7 +21,7 @@ impl Label {
     }
 }
 
-/// One slice's share of a measure, such as job-time over time, or time spent over completions.
+/// One slice's share of a measure, such as customer-time over time, or time spent over completions.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Ratio {
     pub numerator: f64,

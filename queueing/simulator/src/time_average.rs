@@ -1,4 +1,4 @@
-//! Time averages of a count, such as the jobs in a queue.
+//! Time averages of a count, such as the customers in a queue.
 
 /// A count and its integral over some clock.
 #[derive(Clone, Copy, Default)]

@@ -6,9 +6,9 @@
 //! z m √(s / n), where z is the interval's quantile and s the mean square of one event's effect over its
 //! squared mean. Only modes that are long beside the usual time count, so an ordinary model has none.
 //!
-//! A long time L adds its own L to the job-time. If it holds the last server that the rest of the load needs,
+//! A long time L adds its own L to the customer-time. If it holds the last server that the rest of the load needs,
 //! it also stalls the queue, and adds g L² / 2 while the queue grows at the rate g and has room. At one server
-//! that is the formula of Pollaczek and Khinchine. At several, the other long jobs in service are taken to be
+//! that is the formula of Pollaczek and Khinchine. At several, the other long customers in service are taken to be
 //! Poisson in number, as at a delay.
 
 use crate::random::{Mode, Sampler};
@@ -96,23 +96,23 @@ pub(crate) fn longest(modes: &[Mode]) -> f64 {
     modes.iter().filter(|mode| work(mode) >= least).fold(0.0, |most, mode| mode.mean.max(most))
 }
 
-/// Servers that a job keeps until it is done, and the jobs that wait for them.
+/// Servers that a customer keeps until it is done, and the customers that wait for them.
 #[derive(Clone, Copy)]
 pub(crate) struct Queue {
     pub servers: f64,
     /// The mean number of them that are taken.
     pub load: f64,
-    /// The rate of the jobs that may have to wait.
+    /// The rate of the customers that may have to wait.
     pub arrivals: f64,
     /// The most that can wait.
     pub room: f64,
-    /// Whether jobs come however long the queue is, so that a tail which is too heavy is sure to show.
+    /// Whether customers come however long the queue is, so that a tail which is too heavy is sure to show.
     pub is_unavoidable: bool,
     /// The factor by which the load draws out a backlog: 1 / (1 − ρ).
     pub persistence: f64,
 }
 
-/// The uncertainty, from rare modes, of a mean number of jobs.
+/// The uncertainty, from rare modes, of a mean number of customers.
 #[derive(Clone, Copy)]
 pub(crate) struct Gap {
     /// The length of the window.
@@ -140,7 +140,7 @@ impl Gap {
         self.largest.1
     }
 
-    /// Events of this `rate`, which each add `effect` to the job-time.
+    /// Events of this `rate`, which each add `effect` to the customer-time.
     pub fn add(&mut self, owner: usize, rate: f64, effect: f64, spread: f64) {
         let (count, mass) = (rate * self.time, rate * effect);
         if count >= ENOUGH || mass == 0.0 || mass.is_nan() {
@@ -154,10 +154,10 @@ impl Gap {
         self.rank(owner, mass * error);
     }
 
-    /// Jobs that the run lacks altogether.
-    pub fn add_missing(&mut self, owner: usize, jobs: f64) {
-        self.missing += jobs;
-        self.rank(owner, jobs);
+    /// Customers that the run lacks altogether.
+    pub fn add_missing(&mut self, owner: usize, customers: f64) {
+        self.missing += customers;
+        self.rank(owner, customers);
     }
 
     fn rank(&mut self, owner: usize, part: f64) {
@@ -166,7 +166,7 @@ impl Gap {
         }
     }
 
-    /// The long times of `flow` themselves, each of which keeps its job for `stretch` times its length.
+    /// The long times of `flow` themselves, each of which keeps its customer for `stretch` times its length.
     pub fn add_work(&mut self, flow: &Flow, usual: f64, stretch: f64) {
         for mode in flow.modes.iter().filter(|mode| mode.mean > LONG * usual) {
             let rate = flow.rate * mode.chance;
@@ -181,13 +181,13 @@ impl Gap {
         }
     }
 
-    /// The waits in `stalls` of all the jobs that queue.
+    /// The waits in `stalls` of all the customers that queue.
     pub fn add_stalls(&mut self, stalls: &[Stall]) {
         stalls.iter().for_each(|it| self.add(it.owner, it.rate, it.effect, it.spread));
     }
 
-    /// Those of a `share` of the jobs, which come at `rate`, have this `usual` wait, and are at `most` so
-    /// many. Jobs that are rare themselves have met only some of the stalls that the run has seen.
+    /// Those of a `share` of the customers, which come at `rate`, have this `usual` wait, and are at `most` so
+    /// many. Customers that are rare themselves have met only some of the stalls that the run has seen.
     pub fn add_stalls_met(
         &mut self,
         stalls: &[Stall],
@@ -207,12 +207,12 @@ impl Gap {
     }
 }
 
-/// Spells of one kind in which long jobs hold the servers that a queue needs.
+/// Spells of one kind in which long customers hold the servers that a queue needs.
 pub(crate) struct Stall {
     owner: usize,
     rate: f64,
     length: f64,
-    /// The job-time that one adds, and the mean of its square over its squared mean.
+    /// The customer-time that one adds, and the mean of its square over its squared mean.
     effect: f64,
     spread: f64,
 }
@@ -229,7 +229,7 @@ impl Queue {
     /// The stalls that the long times of `flows` cause.
     pub fn stalls<'a>(self, flows: impl Iterator<Item = &'a Flow>) -> Vec<Stall> {
         let mut stalls = Vec::new();
-        // How many long jobs must be in service for the rest of the load to pile up.
+        // How many long customers must be in service for the rest of the load to pile up.
         let needed = |rest: f64| (self.servers - rest).ceil().clamp(1.0, self.servers);
         let mut modes = Vec::new();
         for flow in flows.filter(|flow| flow.rate > 0.0) {
@@ -277,7 +277,7 @@ impl Queue {
     }
 }
 
-/// About the chance that `count` or more are in service, of jobs that keep `load` servers busy.
+/// About the chance that `count` or more are in service, of customers that keep `load` servers busy.
 fn chance_of_others(count: f64, load: f64) -> f64 {
     if count == 0.0 {
         return 1.0;

@@ -48,7 +48,7 @@ fn stress_case() -> Network {
         [35, 97, 69, 15, 82, 83, 10],
         [10, 85, 88, 71, 62, 79, 98],
     ];
-    let class = |(r, jobs)| Class::closed(format!("C{r}"), jobs, 0u32.into());
+    let class = |(r, customers)| Class::closed(format!("C{r}"), customers, 0u32.into());
     let station =
         |(k, row): (u32, [u32; 7])| Station::new(format!("S{k}"), row.map(Into::into).to_vec());
     let classes = (1..).zip([10_000, 5000, 1000, 500, 100, 50, 10]).map(class);

@@ -1,6 +1,6 @@
 //! The variance of each queue length, from the means of neighbouring models.
 //!
-//! With Q the mean number of jobs at one copy of a station:
+//! With Q the mean number of customers at one copy of a station:
 //!
 //! ```text
 //! single server:  Var = (1 + Q)(2Q′ − Q)               Q′ is Q with one more copy of the station
@@ -99,21 +99,21 @@ struct Neighbours<'a> {
 impl Neighbours<'_> {
     /// None if the station has no identity, or if cancellation would spoil an exact answer.
     fn by_identity(&self, k: usize) -> Result<Option<f64>, SolveError> {
-        let (station, by_class) = (&self.network.stations[k], self.jobs_at(self.solution, k));
+        let (station, by_class) = (&self.network.stations[k], self.customers_at(self.solution, k));
         let mean: f64 = by_class.iter().sum();
         let variance = if station.is_fixed_rate() && station.copies < u32::MAX {
             (1.0 + mean)
                 * (2.0 * self.mean_after(k, |network| network.stations[k].copies += 1)? - mean)
         } else if station.is_delay() {
             let mut variance = mean;
-            for (r, &jobs) in by_class.iter().enumerate() {
+            for (r, &customers) in by_class.iter().enumerate() {
                 if let Some(population @ 1..) =
-                    self.network.classes[r].population().filter(|_| jobs > 0.0)
+                    self.network.classes[r].population().filter(|_| customers > 0.0)
                 {
                     let fewer = self.mean_after(k, |network| {
                         network.classes[r].load = Load::Closed(population - 1)
                     })?;
-                    variance += jobs * (fewer - mean);
+                    variance += customers * (fewer - mean);
                 }
             }
             variance
@@ -141,14 +141,14 @@ impl Neighbours<'_> {
         Ok((scaled(DEMAND_STEP.exp())? - scaled((-DEMAND_STEP).exp())?) / (2.0 * DEMAND_STEP))
     }
 
-    /// The mean number of jobs at station `k` in a changed network.
+    /// The mean number of customers at station `k` in a changed network.
     fn mean_after(&self, k: usize, change: impl FnOnce(&mut Network)) -> Result<f64, SolveError> {
         let mut network = self.network.clone();
         change(&mut network);
-        Ok(self.jobs_at(&(self.solve)(&network.into())?, k).iter().sum())
+        Ok(self.customers_at(&(self.solve)(&network.into())?, k).iter().sum())
     }
 
-    fn jobs_at<'s>(&self, solution: &'s Solution, k: usize) -> &'s [f64] {
+    fn customers_at<'s>(&self, solution: &'s Solution, k: usize) -> &'s [f64] {
         let classes = self.network.classes.len();
         &solution.queue_length[k * classes..][..classes]
     }
@@ -171,7 +171,7 @@ mod tests {
     }
 
     #[test]
-    fn two_equal_queues_share_their_jobs_uniformly() {
+    fn two_equal_queues_share_their_customers_uniformly() {
         let network = network(&[(7, 0.0), (5, 0.0)], &[&[2.0, 3.0], &[2.0, 3.0]]);
         for solver in ["mva", "convolution", "lbanc", "recal", "mom", "gmom", "auto"] {
             assert_all_close(&variances(solver, &network), &[14.0; 2], 1e-12);
@@ -218,7 +218,7 @@ mod tests {
 
     #[test]
     fn cancellation_never_spoils_an_exact_answer() {
-        // The second queue is all but an M/M/1 at load 1/3, and the first has the other jobs.
+        // The second queue is all but an M/M/1 at load 1/3, and the first has the other customers.
         let network = network(&[(1_000_000, 0.0)], &[&[3.0], &[1.0]]);
         assert_all_close(&variances("mva", &network), &[0.75; 2], 1e-7);
     }

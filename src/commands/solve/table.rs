@@ -69,10 +69,10 @@ fn list(output: &mut impl Write, model: &Model, fractions: &[Fraction]) -> io::R
 /// A line for each queue length at one station.
 fn distribution(output: &mut impl Write, model: &Model, measures: &[Measure]) -> io::Result<()> {
     let station = measures[0].station.and_then(|station| model.station_name(station));
-    writeln!(output, "\n  jobs  probability at {}", station.unwrap_or("system"))?;
+    writeln!(output, "\ncustomers  probability at {}", station.unwrap_or("system"))?;
     for measure in measures {
-        if let MeasureKind::QueueLengthProbability(jobs) = measure.kind {
-            writeln!(output, "{jobs:>6}  {}", cell(measure))?;
+        if let MeasureKind::QueueLengthProbability(customers) = measure.kind {
+            writeln!(output, "{customers:>9}  {}", cell(measure))?;
         }
     }
     Ok(())

@@ -53,7 +53,9 @@ fn read_classes(table: &Table) -> Result<Axis, InputError> {
 fn read_positive_times(table: &Table, key: &str) -> Result<Times, InputError> {
     let times = Times::read(&table.require(key)?)?;
     if times.has_zero() {
-        return Err(table.error_at(key, "must be above 0, or jobs would use no time at a station"));
+        return Err(
+            table.error_at(key, "must be above 0, or customers would use no time at a station")
+        );
     }
     Ok(times)
 }

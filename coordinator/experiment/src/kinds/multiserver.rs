@@ -25,8 +25,8 @@ pub(super) const READER: KindReader = KindReader {
     read,
 };
 
-/// The most jobs that `traffic` may give one class. A service time that would give more is drawn again.
-const MAX_CLASS_JOBS: f64 = 1e12;
+/// The most customers that `traffic` may give one class. A service time that would give more is drawn again.
+const MAX_CLASS_CUSTOMERS: f64 = 1e12;
 
 #[derive(Debug)]
 struct Multiserver {
@@ -93,16 +93,17 @@ impl Multiserver {
         }
         if self.think.has_zero() {
             let cause =
-                "must be above 0 with `traffic`, or there are no jobs; or give `population`";
+                "must be above 0 with `traffic`, or there are no customers; or give `population`";
             return Err(table.error_at("think", cause));
         }
         // If the middle service time keeps within the limit, so do at least half of all draws.
         let think = self.think.telling_bounds().map(|(_, high)| high).fold(0.0, f64::max);
         let middles = self.service.telling_bounds().map(|(low, high)| (low + high) / 2.0);
         let service = middles.fold(f64::INFINITY, f64::min);
-        let jobs = rough_jobs(most.value(), think, self.servers.max(), service);
-        if jobs > MAX_CLASS_JOBS {
-            let cause = format!("gives a class up to {jobs:.1e} jobs, and the limit is 10^12");
+        let customers = rough_customers(most.value(), think, self.servers.max(), service);
+        if customers > MAX_CLASS_CUSTOMERS {
+            let cause =
+                format!("gives a class up to {customers:.1e} customers, and the limit is 10^12");
             return Err(table.error_at("traffic", cause));
         }
         Ok(())
@@ -207,7 +208,7 @@ impl Point {
         let start = start.word(self.classes).word(self.servers);
         let loaded = match &self.load {
             Load::Traffic(traffic) => start.text("traffic").number(traffic),
-            Load::Population(jobs) => start.text("population").word(*jobs),
+            Load::Population(customers) => start.text("population").word(*customers),
         };
         let timed = loaded.time(&self.service).time(&self.think);
         match &self.second_phase {
@@ -221,25 +222,30 @@ impl Point {
         let think = draws.of(&self.think);
         loop {
             let service = draws.of(&self.service);
-            let jobs = match &self.load {
-                Load::Traffic(traffic) => jobs_for(traffic, &think, self.servers, &service),
+            let customers = match &self.load {
+                Load::Traffic(traffic) => customers_for(traffic, &think, self.servers, &service),
                 Load::Population(total) => Some(equal_share(*total, self.classes, index)),
             };
-            if let Some(jobs) = jobs {
-                return (Class::closed(numbered('C', index), jobs, think), service);
+            if let Some(customers) = customers {
+                return (Class::closed(numbered('C', index), customers, think), service);
             }
         }
     }
 }
 
-fn rough_jobs(traffic: f64, think: f64, servers: f64, service: f64) -> f64 {
+fn rough_customers(traffic: f64, think: f64, servers: f64, service: f64) -> f64 {
     traffic * think * servers / service
 }
 
 /// N = ⌈T Z m / S⌉ of the decimals themselves, unless it is over the limit.
-fn jobs_for(traffic: &Decimal, think: &Decimal, servers: u64, service: &Decimal) -> Option<u64> {
-    let rough = rough_jobs(traffic.value(), think.value(), servers as f64, service.value());
-    if rough > MAX_CLASS_JOBS {
+fn customers_for(
+    traffic: &Decimal,
+    think: &Decimal,
+    servers: u64,
+    service: &Decimal,
+) -> Option<u64> {
+    let rough = rough_customers(traffic.value(), think.value(), servers as f64, service.value());
+    if rough > MAX_CLASS_CUSTOMERS {
         return None;
     }
     // Six roundings move the quotient by under 10^-15 of itself, which matters only beside an integer.

@@ -104,8 +104,8 @@ impl Kind for RandomNetwork {
         let mut draws = point.shape(start.clone()).draws();
         let classes: Vec<_> = (0..point.classes)
             .map(|class| {
-                let jobs = equal_share(point.population, point.classes, class);
-                Class::closed(numbered('C', class), jobs, draws.of(&point.think))
+                let customers = equal_share(point.population, point.classes, class);
+                Class::closed(numbered('C', class), customers, draws.of(&point.think))
             })
             .collect();
         let stations = (0..point.queues)

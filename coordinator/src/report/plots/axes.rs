@@ -86,13 +86,13 @@ pub fn file_name(path: &str) -> &str {
 pub fn label(name: &str) -> String {
     let (key, of) = name.split_once('.').unwrap_or((name, ""));
     let (words, unit) = match key {
-        "population" => ("Population", " (jobs)"),
+        "population" => ("Population", " (customers)"),
         "traffic_target" => ("Target traffic ratio", ""),
         "think" => ("Think time", " (time units)"),
         "demand" => ("Demand", " (time units)"),
         "service" if !of.is_empty() => ("Service time", " (time units)"),
-        "arrival_rate" => ("Arrival rate", " (jobs per time unit)"),
-        "mix" => ("Share", " (fraction of jobs)"),
+        "arrival_rate" => ("Arrival rate", " (customers per time unit)"),
+        "mix" => ("Share", " (fraction of customers)"),
         "scale" => ("Demand factor", ""),
         "servers" => ("Servers", ""),
         "copies" => ("Copies", ""),

@@ -23,7 +23,7 @@ const POINTS_PER_PLOT: usize = 12_000;
 
 /// The name, title and axis label of each quantity but the costs, which follow these in a curve.
 const QUANTITIES: [[&str; 3]; 4] = [
-    ["throughput", "Throughput", "Throughput (jobs per time unit)"],
+    ["throughput", "Throughput", "Throughput (customers per time unit)"],
     ["response-time", "Response time", "Response time (time units)"],
     ["error-throughput", "Error in throughput", "Throughput error (%)"],
     ["error-response", "Error in response time", "Response-time error (%)"],
@@ -265,7 +265,7 @@ impl Curve {
     }
 }
 
-/// The index and name of each station at which jobs can queue.
+/// The index and name of each station at which customers can queue.
 fn queues(model: &Model) -> impl Iterator<Item = (usize, &str)> {
     let stations = model.as_network().into_iter().flat_map(|network| &network.stations).enumerate();
     let nodes = model.as_routed().into_iter().flat_map(|network| &network.nodes).enumerate();

@@ -28,7 +28,9 @@ impl Display for Section<'_, Class> {
         let class = self.0;
         writeln!(f, "[[class]]\nname = {}", toml::Value::from(&*class.name))?;
         match &class.load {
-            Load::Closed(jobs) => writeln!(f, "population = {jobs}\nthink = {}", class.think),
+            Load::Closed(customers) => {
+                writeln!(f, "population = {customers}\nthink = {}", class.think)
+            }
             Load::Open(rate) => writeln!(f, "arrival_rate = {rate}"),
         }
     }

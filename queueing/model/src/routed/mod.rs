@@ -9,7 +9,7 @@ pub use node::{Branch, Fork, Join, Node, NodeKind, Policy, Routing, Service, Tar
 
 use crate::Decimal;
 
-/// Classes of jobs, and the nodes between which they are routed.
+/// Classes of customers, and the nodes between which they are routed.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct RoutedNetwork {
@@ -21,7 +21,7 @@ pub struct RoutedNetwork {
     pub regions: Vec<Region>,
 }
 
-/// Jobs that behave alike.
+/// Customers that behave alike.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct RoutedClass {
@@ -29,7 +29,7 @@ pub struct RoutedClass {
     pub name: String,
     /// Under a priority discipline, the higher is served first.
     pub priority: u32,
-    /// None for an open class, whose jobs come from sources or by switching class.
+    /// None for an open class, whose customers come from sources or by switching class.
     pub cycle: Option<Cycle>,
 }
 
@@ -37,15 +37,15 @@ pub struct RoutedClass {
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Cycle {
-    /// The jobs that start in this class, at the reference node.
+    /// The customers that start in this class, at the reference node.
     pub population: u64,
-    /// A job of this class ends a cycle each time that it leaves this node.
+    /// A customer of this class ends a cycle each time that it leaves this node.
     pub reference: usize,
     /// The mean of an exponential pause, at no node, between one cycle and the next.
     pub think: Decimal,
 }
 
-/// Nodes that together hold a limited number of jobs.
+/// Nodes that together hold a limited number of customers.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Region {
@@ -53,11 +53,11 @@ pub struct Region {
     pub name: String,
     /// The nodes inside.
     pub nodes: Vec<usize>,
-    /// The most jobs of all classes together.
+    /// The most customers of all classes together.
     pub capacity: Option<u64>,
-    /// Per class: the most jobs of it.
+    /// Per class: the most customers of it.
     pub class_capacity: Vec<Option<u64>>,
-    /// Per class: whether a job that finds no room is lost. Otherwise it waits outside, and is admitted
+    /// Per class: whether a customer that finds no room is lost. Otherwise it waits outside, and is admitted
     /// by priority and then in order of arrival.
     pub drops: Vec<bool>,
 }

@@ -3,15 +3,15 @@
 use super::Distribution;
 use crate::{Decimal, Discipline, Servers};
 
-/// A place that jobs pass through.
+/// A place that customers pass through.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Node {
     /// Unique among the nodes and regions.
     pub name: String,
-    /// What happens to a job here.
+    /// What happens to a customer here.
     pub kind: NodeKind,
-    /// Per class: where a job goes next. Empty at a sink or a fork.
+    /// Per class: where a customer goes next. Empty at a sink or a fork.
     pub routing: Vec<Routing>,
 }
 
@@ -22,11 +22,11 @@ impl Node {
     }
 }
 
-/// What happens to a job at a node. Only a station or a join holds it for any time.
+/// What happens to a customer at a node. Only a station or a join holds it for any time.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum NodeKind {
-    /// Per class: the time between arrivals, if jobs of it start here.
+    /// Per class: the time between arrivals, if customers of it start here.
     Source(Vec<Option<Distribution>>),
     /// It leaves the network.
     Sink,
@@ -34,11 +34,11 @@ pub enum NodeKind {
     Station(Service),
     /// It is only routed.
     Router,
-    /// A job of class r becomes one of class s with probability `[r][s]`, and is routed as that.
+    /// A customer of class r becomes one of class s with probability `[r][s]`, and is routed as that.
     ClassSwitch(Vec<Vec<f64>>),
     /// It is split into tasks.
     Fork(Fork),
-    /// Per class: when the tasks of a job's latest fork become that job again.
+    /// Per class: when the tasks of a customer's latest fork become that customer again.
     Join(Vec<Join>),
 }
 
@@ -48,20 +48,20 @@ pub enum NodeKind {
 pub struct Service {
     /// Per class: the work of one visit; none for no time at all.
     pub times: Vec<Option<Distribution>>,
-    /// How many jobs are served at once.
+    /// How many customers are served at once.
     pub servers: Servers,
     /// The order of service.
     pub discipline: Discipline,
-    /// Work rate with 1, 2, 3… jobs present; the last holds on. Empty unless load-dependent.
+    /// Work rate with 1, 2, 3… customers present; the last holds on. Empty unless load-dependent.
     pub speeds: Vec<f64>,
-    /// Per class: a job's share under processor sharing. Empty means equal shares.
+    /// Per class: a customer's share under processor sharing. Empty means equal shares.
     pub weights: Vec<f64>,
-    /// Per class: the mean of an exponential time for which the server stays busy after the job has left.
+    /// Per class: the mean of an exponential time for which the server stays busy after the customer has left.
     /// Empty means none.
     pub second_phase: Vec<Decimal>,
-    /// The most jobs that it holds, those in service included.
+    /// The most customers that it holds, those in service included.
     pub capacity: Option<u64>,
-    /// Per class: what becomes of a job that finds it full. Empty means that it is dropped.
+    /// Per class: what becomes of a customer that finds it full. Empty means that it is dropped.
     pub when_full: Vec<WhenFull>,
 }
 
@@ -81,7 +81,7 @@ impl Service {
     }
 }
 
-/// What becomes of a job that finds a station full.
+/// What becomes of a customer that finds a station full.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum WhenFull {
@@ -94,7 +94,7 @@ pub enum WhenFull {
     Wait,
 }
 
-/// Where the jobs of one class go from one node.
+/// Where the customers of one class go from one node.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Routing {
     /// How a target is chosen.
@@ -108,7 +108,7 @@ pub struct Routing {
 pub struct Target {
     /// The next node.
     pub node: usize,
-    /// The class that the job has from then on.
+    /// The class that the customer has from then on.
     pub class: usize,
     /// Under [`Policy::Probabilities`], its chance in proportion to the other targets'.
     pub weight: f64,
@@ -125,7 +125,7 @@ pub enum Policy {
     Random,
     /// Each in turn.
     RoundRobin,
-    /// The one with the fewest jobs now.
+    /// The one with the fewest customers now.
     ShortestQueue,
     /// The one where the class's mean response time has been shortest so far.
     ShortestResponseTime,
@@ -135,7 +135,7 @@ pub enum Policy {
     FastestService,
 }
 
-/// Splits a job into tasks, which are routed like jobs until they meet at a join.
+/// Splits a customer into tasks, which are routed like customers until they meet at a join.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Fork {
@@ -144,7 +144,7 @@ pub struct Fork {
     /// Per class: the chances that exactly 1, 2, 3… of its branches are taken, each such set being equally
     /// likely. Where this is empty, each branch is taken or not by its own probability.
     pub combinations: Vec<Vec<f64>>,
-    /// The most jobs between here and their join. Others wait here, in order of arrival.
+    /// The most customers between here and their join. Others wait here, in order of arrival.
     pub capacity: Option<u64>,
 }
 
@@ -159,7 +159,7 @@ pub struct Branch {
     pub tasks: Vec<(u32, f64)>,
 }
 
-/// When a join releases a job. Its later tasks end here too, unseen.
+/// When a join releases a customer. Its later tasks end here too, unseen.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub enum Join {

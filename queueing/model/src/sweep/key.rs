@@ -11,11 +11,11 @@ use crate::input::suggest;
 pub enum SweepKey {
     /// `$NAME`: a variable of a layered model's file. The name includes the `$`.
     Variable(String),
-    /// `population`: the jobs of all closed classes, which keep their mix.
+    /// `population`: the customers of all closed classes, which keep their mix.
     Population,
-    /// `population.CLASS`: the jobs of one class.
+    /// `population.CLASS`: the customers of one class.
     ClassPopulation(String),
-    /// `mix.CLASS`: one class's fraction of all jobs.
+    /// `mix.CLASS`: one class's fraction of all customers.
     Mix(String),
     /// `think.CLASS`: a closed class's think time.
     Think(String),

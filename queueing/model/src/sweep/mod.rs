@@ -88,12 +88,12 @@ impl Model {
         Ok(model)
     }
 
-    /// Per class: its jobs, if it is closed.
+    /// Per class: its customers, if it is closed.
     fn populations_mut(&mut self) -> Vec<Option<&mut u64>> {
         match self {
             Self::Network(network) => (network.classes.iter_mut())
                 .map(|class| match &mut class.load {
-                    Load::Closed(jobs) => Some(jobs),
+                    Load::Closed(customers) => Some(customers),
                     Load::Open(_) => None,
                 })
                 .collect(),
@@ -107,15 +107,17 @@ impl Model {
 
 fn apply(setting: &Setting, network: &mut Network, shares: &mut Shares) -> Result<(), String> {
     let value = &setting.value;
-    let jobs = || whole(value, 0..=Model::MAX_POPULATION);
+    let customers = || whole(value, 0..=Model::MAX_POPULATION);
     let count = || whole(value, 1..=u32::MAX.into()).map(|count| count as u32);
     match &setting.key {
         SweepKey::Variable(_) => return Err(layered::NO_VARIABLES.into()),
         SweepKey::Population if network.classes.iter().all(|c| c.population().is_none()) => {
             return Err("the model has no closed class".into());
         }
-        SweepKey::Population => shares.set_total(jobs()?),
-        SweepKey::ClassPopulation(name) => shares.set_jobs(closed_class(network, name)?, jobs()?),
+        SweepKey::Population => shares.set_total(customers()?),
+        SweepKey::ClassPopulation(name) => {
+            shares.set_customers(closed_class(network, name)?, customers()?)
+        }
         SweepKey::Mix(name) => shares.set_fraction(closed_class(network, name)?, value)?,
         SweepKey::Think(name) => {
             let class = closed_class(network, name)?;

@@ -11,7 +11,7 @@ use crate::Decimal;
 #[derive(Default)]
 pub(super) struct Shares {
     total: Option<u64>,
-    jobs: BTreeMap<usize, u64>,
+    customers: BTreeMap<usize, u64>,
     fractions: BTreeMap<usize, BigRational>,
 }
 
@@ -20,12 +20,12 @@ fn ratio(count: u64) -> BigRational {
 }
 
 impl Shares {
-    pub fn set_total(&mut self, jobs: u64) {
-        self.total = Some(jobs);
+    pub fn set_total(&mut self, customers: u64) {
+        self.total = Some(customers);
     }
 
-    pub fn set_jobs(&mut self, class: usize, jobs: u64) {
-        self.jobs.insert(class, jobs);
+    pub fn set_customers(&mut self, class: usize, customers: u64) {
+        self.customers.insert(class, customers);
     }
 
     pub fn set_fraction(&mut self, class: usize, value: &Decimal) -> Result<(), String> {
@@ -33,7 +33,7 @@ impl Shares {
         if fraction > BigRational::one() {
             return Err(format!("expected a fraction from 0 to 1, found `{value}`"));
         }
-        if self.jobs.contains_key(&class) {
+        if self.customers.contains_key(&class) {
             return Err("a class takes a population or a mix, not both".into());
         }
         self.fractions.insert(class, fraction);
@@ -43,22 +43,29 @@ impl Shares {
     /// Gives each class what was asked for it. If a total or a mix was asked for, the other closed
     /// classes share the rest in the model's proportions, or equally if they were all empty.
     pub fn divide(self, classes: &mut [Option<&mut u64>]) -> Result<(), String> {
-        let before: Vec<_> = classes.iter().map(|jobs| jobs.as_deref().copied()).collect();
-        let mut set = |class: usize, jobs| classes[class].iter_mut().for_each(|old| **old = jobs);
+        let before: Vec<_> =
+            classes.iter().map(|customers| customers.as_deref().copied()).collect();
+        let mut set =
+            |class: usize, customers| classes[class].iter_mut().for_each(|old| **old = customers);
         if self.total.is_none() && self.fractions.is_empty() {
-            for (class, jobs) in self.jobs {
-                set(class, jobs);
+            for (class, customers) in self.customers {
+                set(class, customers);
             }
             return Ok(());
         }
         let total = self.total.unwrap_or_else(|| before.iter().flatten().sum());
-        let mut quotas: BTreeMap<_, _> =
-            self.jobs.into_iter().map(|(class, jobs)| (class, ratio(jobs))).collect();
+        let mut quotas: BTreeMap<_, _> = self
+            .customers
+            .into_iter()
+            .map(|(class, customers)| (class, ratio(customers)))
+            .collect();
         let mixed: BigRational = self.fractions.values().sum();
         quotas.extend(self.fractions.into_iter().map(|(class, part)| (class, part * ratio(total))));
         let rest = ratio(total) - quotas.values().sum::<BigRational>();
         if rest.is_negative() || mixed > BigRational::one() {
-            return Err(format!("the classes' shares come to more than the total of {total} jobs"));
+            return Err(format!(
+                "the classes' shares come to more than the total of {total} customers"
+            ));
         }
 
         let others: Vec<_> = (0..before.len())
@@ -66,11 +73,14 @@ impl Shares {
             .filter_map(|class| Some((class, before[class]?)))
             .collect();
         if others.is_empty() && !rest.is_zero() {
-            return Err(format!("the classes' shares come to less than the total of {total} jobs"));
+            return Err(format!(
+                "the classes' shares come to less than the total of {total} customers"
+            ));
         }
-        let weight: u64 = others.iter().map(|&(_, jobs)| jobs).sum();
-        for &(class, jobs) in &others {
-            let (part, of) = if weight == 0 { (1, others.len() as u64) } else { (jobs, weight) };
+        let weight: u64 = others.iter().map(|&(_, customers)| customers).sum();
+        for &(class, customers) in &others {
+            let (part, of) =
+                if weight == 0 { (1, others.len() as u64) } else { (customers, weight) };
             quotas.insert(class, &rest * ratio(part) / ratio(of));
         }
 

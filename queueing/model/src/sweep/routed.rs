@@ -12,14 +12,16 @@ pub(super) fn apply(
     shares: &mut Shares,
 ) -> Result<(), String> {
     let value = &setting.value;
-    let jobs = || whole(value, 0..=Model::MAX_POPULATION);
+    let customers = || whole(value, 0..=Model::MAX_POPULATION);
     match &setting.key {
         SweepKey::Variable(_) => return Err(super::layered::NO_VARIABLES.into()),
         SweepKey::Population if network.classes.iter().all(|class| class.cycle.is_none()) => {
             return Err("the model has no closed class".into());
         }
-        SweepKey::Population => shares.set_total(jobs()?),
-        SweepKey::ClassPopulation(name) => shares.set_jobs(closed_class(network, name)?.0, jobs()?),
+        SweepKey::Population => shares.set_total(customers()?),
+        SweepKey::ClassPopulation(name) => {
+            shares.set_customers(closed_class(network, name)?.0, customers()?)
+        }
         SweepKey::Mix(name) => shares.set_fraction(closed_class(network, name)?.0, value)?,
         SweepKey::Think(name) => closed_class(network, name)?.1.think = value.clone(),
         SweepKey::ArrivalRate(name) => set_arrival_rate(network, name, value.value())?,

@@ -2,7 +2,7 @@ use super::*;
 use crate::{Class, Station};
 
 fn network() -> Network {
-    let closed = |name, jobs| Class::closed(name, jobs, 0.into());
+    let closed = |name, customers| Class::closed(name, customers, 0.into());
     let classes = vec![closed("a", 7), closed("b", 2), closed("c", 1), Class::open("o", 1.into())];
     Network::new(classes, vec![Station::new("db.1", vec![1.into(); 4])])
 }
@@ -35,12 +35,12 @@ fn population_keys_are_weighed_together() {
 }
 
 #[test]
-fn a_total_is_kept_exactly_and_each_class_within_one_job() {
+fn a_total_is_kept_exactly_and_each_class_within_one_customer() {
     for total in (0..50).chain([999_999_999_999_999]) {
-        let jobs = populations(&format!("population={total}"));
-        assert_eq!(jobs.iter().sum::<u64>(), total);
-        for (jobs, tenths) in jobs.iter().zip([7, 2, 1]) {
-            assert!((jobs * 10).abs_diff(total * tenths) < 10);
+        let customers = populations(&format!("population={total}"));
+        assert_eq!(customers.iter().sum::<u64>(), total);
+        for (customers, tenths) in customers.iter().zip([7, 2, 1]) {
+            assert!((customers * 10).abs_diff(total * tenths) < 10);
         }
     }
 }

@@ -1,6 +1,6 @@
-//! Follows every way that a job can take through a routed network whose indices are valid.
+//! Follows every way that a customer can take through a routed network whose indices are valid.
 //!
-//! A search forwards from where jobs start finds dead ends. One backwards from where time passes or jobs
+//! A search forwards from where customers start finds dead ends. One backwards from where time passes or customers
 //! leave finds loops that would stop the clock. Both take time linear in the number of routes.
 
 use super::{ModelError, blame_node};
@@ -9,7 +9,7 @@ use crate::{
     routed::{NodeKind, Policy},
 };
 
-/// A job of a class, as it enters or leaves a node.
+/// A customer of a class, as it enters or leaves a node.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Step {
     pub node: usize,
@@ -37,7 +37,7 @@ pub(super) fn check_paths(network: &RoutedNetwork) -> Result<(), ModelError> {
         reached.push(step);
         if network.nodes[step.node].kind == NodeKind::Sink {
             if is_closed(step) {
-                return Err(fault(step, "would take away the jobs of the closed"));
+                return Err(fault(step, "would take away the customers of the closed"));
             }
             continue;
         }
@@ -108,7 +108,7 @@ pub(crate) fn next_steps(network: &RoutedNetwork, step: Step) -> Vec<Step> {
     }
 }
 
-/// Whether time passes at this step, or the job is gone.
+/// Whether time passes at this step, or the customer is gone.
 fn ends_instant(network: &RoutedNetwork, Step { node, class, leaving }: Step) -> bool {
     match &network.nodes[node].kind {
         _ if leaving => (network.classes[class].cycle.as_ref())

@@ -27,11 +27,12 @@ pub(crate) fn check_routed(network: &RoutedNetwork) -> Result<(), ModelError> {
         let cause = TOO_MANY_ENTRIES.into();
         return Err(ModelError { part: Part::Whole, key: "station", cause });
     }
-    let (mut names, mut jobs) = (HashSet::new(), 0);
+    let (mut names, mut customers) = (HashSet::new(), 0);
     for (index, class) in classes.iter().enumerate() {
-        jobs = class.cycle.as_ref().map_or(0, |cycle| cycle.population).saturating_add(jobs);
+        customers =
+            class.cycle.as_ref().map_or(0, |cycle| cycle.population).saturating_add(customers);
         check_name(&class.name, &mut names)
-            .and_then(|()| check_class(class, nodes, jobs))
+            .and_then(|()| check_class(class, nodes, customers))
             .map_err(|fault| blame(Part::Class(index), "class", &class.name, fault))?;
     }
     names.clear();
@@ -68,9 +69,13 @@ fn entries(node: &Node, classes: usize) -> usize {
     routes + times + own
 }
 
-fn check_class(class: &RoutedClass, nodes: &[Node], jobs_so_far: u64) -> Result<(), Fault> {
+fn check_class(class: &RoutedClass, nodes: &[Node], customers_so_far: u64) -> Result<(), Fault> {
     let Some(cycle) = &class.cycle else { return Ok(()) };
-    ensure(jobs_so_far <= Model::MAX_POPULATION, "population", "takes the model over 10^15 jobs")?;
+    ensure(
+        customers_so_far <= Model::MAX_POPULATION,
+        "population",
+        "takes the model over 10^15 customers",
+    )?;
     ensure(cycle.think.value() >= 0.0, "think", "has a negative think time")?;
     ensure(
         nodes.get(cycle.reference).is_some_and(|node| !node.kind.is_boundary()),
@@ -183,7 +188,7 @@ fn check_service(service: &Service, classes: &[RoutedClass]) -> Result<(), Fault
     if !when_full.is_empty() {
         one_per_class("when_full", when_full, classes)?;
     }
-    ensure(*capacity != Some(0), "capacity", "needs room for at least one job")
+    ensure(*capacity != Some(0), "capacity", "needs room for at least one customer")
 }
 
 fn check_fork(fork: &Fork, network: &RoutedNetwork) -> Result<(), Fault> {
@@ -205,7 +210,7 @@ fn check_fork(fork: &Fork, network: &RoutedNetwork) -> Result<(), Fault> {
         let fits = branches.is_empty() || chances.len() <= branches.len();
         require(fits, "has more `combinations` than branches")
     })?;
-    ensure(fork.capacity != Some(0), "capacity", "needs room for at least one job")
+    ensure(fork.capacity != Some(0), "capacity", "needs room for at least one customer")
 }
 
 fn check_region(
@@ -227,9 +232,9 @@ fn check_region(
         };
         return Err(("nodes", fault));
     }
-    ensure(region.capacity != Some(0), "capacity", "needs room for at least one job")?;
+    ensure(region.capacity != Some(0), "capacity", "needs room for at least one customer")?;
     each_class("class_capacity", &region.class_capacity, &network.classes, |room, _| {
-        require(*room != Some(0), "needs room for at least one job")
+        require(*room != Some(0), "needs room for at least one customer")
     })?;
     one_per_class("when_full", &region.drops, &network.classes)
 }

@@ -126,17 +126,17 @@ const MOST_CORRELATION: f64 = 0.2;
 /// A measure whose spread is below this share of its target needs no further checks.
 const STEADY: f64 = 0.05;
 
-/// Runs `process` as `settings` ask. `jobs` is its closed population: until each job has moved several
+/// Runs `process` as `settings` ask. `customers` is its closed population: until each customer has moved several
 /// times, a slow drift from the initial state can pass for a steady one.
 pub(crate) fn analyse(
     process: &mut dyn Process,
-    jobs: u64,
+    customers: u64,
     settings: &Settings,
     progress: &dyn Fn(f64),
 ) -> Result<Estimates, SimError> {
     let start = Instant::now();
     let labels = process.labels().to_vec();
-    let mut analysis = Analysis::new(Targets::new(&labels, settings)?, jobs, settings)?;
+    let mut analysis = Analysis::new(Targets::new(&labels, settings)?, customers, settings)?;
     let count = u32::try_from(labels.len()).unwrap_or(u32::MAX);
     let max_time = settings.max_time.map(|time| time - (INTERVAL_TIME * count).min(time / 4));
     let max_samples = settings.max_samples.unwrap_or(u64::MAX);
@@ -206,7 +206,7 @@ struct Analysis<'a> {
 }
 
 impl<'a> Analysis<'a> {
-    fn new(targets: Targets<'a>, jobs: u64, settings: &Settings) -> Result<Self, SimError> {
+    fn new(targets: Targets<'a>, customers: u64, settings: &Settings) -> Result<Self, SimError> {
         let refuse = |why: &str| Err(SimError::Unsupported(why.into()));
         if !(settings.confidence > 0.0 && settings.confidence < 1.0) {
             return refuse("`confidence` must be above 0 and below 1");
@@ -216,7 +216,7 @@ impl<'a> Analysis<'a> {
         }
         let measures = targets.labels.len();
         Ok(Self {
-            batches: Batches::new(measures, SHORTEST_BATCH.max(jobs / 16)),
+            batches: Batches::new(measures, SHORTEST_BATCH.max(customers / 16)),
             intervals: Intervals::new(settings.confidence),
             targets,
             settled: vec![false; measures],

@@ -75,7 +75,7 @@ impl<'a> Targets<'a> {
             means[*self.index_of.get(&(kind, station, class))?].filter(|&mean| mean > 0.0)
         };
         let here = |kind| mean(kind, label.station, label.class).unwrap_or(0.0);
-        // A class that jobs only switch into has no cycles of its own.
+        // A class that customers only switch into has no cycles of its own.
         let of_system =
             |kind| mean(kind, None, label.class).or_else(|| mean(kind, None, None)).unwrap_or(0.0);
         let scale = match label.kind {

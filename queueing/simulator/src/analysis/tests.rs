@@ -6,7 +6,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::*;
 use crate::{clock::Unit, process::Label};
 
-/// M/M/1 with unit service, by Lindley's recursion. An event is a job.
+/// M/M/1 with unit service, by Lindley's recursion. An event is a customer.
 struct Lindley {
     labels: [Label; 4],
     load: f64,
@@ -31,8 +31,8 @@ impl Process for Lindley {
             (waits, work, time) = (waits + self.wait, work + service, time + gap);
             self.wait = (self.wait + service - gap).max(0.0);
         }
-        let jobs = events as f64;
-        let sums = [(waits + work, jobs), (waits, jobs), (jobs, time), (0.0, time)];
+        let customers = events as f64;
+        let sums = [(waits + work, customers), (waits, customers), (customers, time), (0.0, time)];
         ratios.copy_from_slice(
             &sums.map(|(numerator, denominator)| Ratio { numerator, denominator }),
         );

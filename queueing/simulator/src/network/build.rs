@@ -109,7 +109,7 @@ impl NetworkProcess {
         let finest = finest_time(network);
         let sources = sources(network, unit, &mut streams)?;
         if population == 0 && sources.is_empty() {
-            return Err(SimError::Unsupported("the model has no jobs to simulate".to_owned()));
+            return Err(SimError::Unsupported("the model has no customers to simulate".to_owned()));
         }
 
         let may_block = nodes.iter().any(blocks);
@@ -148,7 +148,7 @@ impl NetworkProcess {
             Some(Pool::new(timer, cycle.think.value() * unit.scale))
         });
         let thinking = thinking.collect();
-        // Last, so that a job which arrives just as another leaves finds the room free.
+        // Last, so that a customer which arrives just as another leaves finds the room free.
         timers.extend((0..sources.len()).map(|source| Timer::Arrival { source }));
         let mut region_of = vec![None; nodes.len()];
         for (index, region) in regions.iter().enumerate() {
@@ -164,7 +164,7 @@ impl NetworkProcess {
                 unit,
                 origin: Origin::new(finest.map(|finest| finest.0)),
                 calendar: Calendar::new(timers.len()),
-                jobs: Arena::default(),
+                customers: Arena::default(),
                 classes,
                 tallies: vec![Tally::default(); places * classes],
                 system: vec![SystemTally::default(); classes],
@@ -207,7 +207,7 @@ impl NetworkProcess {
         Ok(process)
     }
 
-    /// Lists the measures, places the closed jobs and sets the sources going.
+    /// Lists the measures, places the closed customers and sets the sources going.
     fn start(&mut self, network: &RoutedNetwork) -> Result<(), SimError> {
         let closed = network.classes.iter().enumerate().filter_map(|(class, description)| {
             let cycle = description.cycle.as_ref().filter(|cycle| cycle.population > 0)?;
@@ -237,8 +237,8 @@ impl NetworkProcess {
         // The classes take turns, since first come, first served would keep them in convoys for long.
         while !closed.is_empty() {
             for (node, class, left) in &mut closed {
-                let job = self.state.create(*class);
-                self.travel(job, *node, Step::Arrive)?;
+                let customer = self.state.create(*class);
+                self.travel(customer, *node, Step::Arrive)?;
                 *left -= 1;
             }
             closed.retain(|start| start.2 > 0);

@@ -1,7 +1,7 @@
-//! Finds jobs that can never move again, though others may.
+//! Finds customers that can never move again, though others may.
 //!
 //! A station that is working will free something. So will any station, fork or region where room is kept by
-//! a job which is itself at, or waits for, such a place. Jobs at the places that remain are deadlocked.
+//! a customer which is itself at, or waits for, such a place. Customers at the places that remain are deadlocked.
 
 use std::collections::BTreeSet;
 
@@ -14,7 +14,7 @@ use crate::SimError;
 struct Graph<'a> {
     process: &'a NetworkProcess,
     occupied: Vec<bool>,
-    /// The first is where a job is, and the second where it keeps room.
+    /// The first is where a customer is, and the second where it keeps room.
     edges: BTreeSet<(usize, usize)>,
 }
 
@@ -30,17 +30,18 @@ impl Graph<'_> {
         }
     }
 
-    fn add(&mut self, at: usize, job: Id, hold: Option<Hold>) {
+    fn add(&mut self, at: usize, customer: Id, hold: Option<Hold>) {
         let process = self.process;
         self.occupied[at] = true;
-        self.add_pass(at, process.state.jobs[job].pass);
+        self.add_pass(at, process.state.customers[customer].pass);
         if let Some(hold) = hold {
             self.edges.insert((at, hold.node));
             self.add_pass(at, hold.pass);
         }
-        let mut task = job;
-        while let Some(family) = process.state.jobs[task].family.map(|id| &process.families[id])
-            && let Some(parent) = family.job
+        let mut task = customer;
+        while let Some(family) =
+            process.state.customers[task].family.map(|id| &process.families[id])
+            && let Some(parent) = family.customer
         {
             self.edges.insert((at, family.fork));
             task = parent;
@@ -58,17 +59,22 @@ impl NetworkProcess {
         let mut graph =
             Graph { process: self, occupied: vec![false; pause + 1], edges: BTreeSet::new() };
         let mut moving = vec![pause];
-        for &job in self.thinking.iter().flatten().flat_map(|pool| &pool.jobs) {
-            graph.add(pause, job, None);
+        for &customer in self.thinking.iter().flatten().flat_map(|pool| &pool.customers) {
+            graph.add(pause, customer, None);
         }
         for (node, site) in self.sites.iter().enumerate() {
             match site {
                 Site::Station(station) => {
                     moving.extend(station.is_working().then_some(node));
-                    station.jobs().for_each(|job| graph.add(node, job, None));
-                    station.outside.iter().for_each(|&(job, hold)| graph.add(node, job, hold));
+                    station.customers().for_each(|customer| graph.add(node, customer, None));
+                    station
+                        .outside
+                        .iter()
+                        .for_each(|&(customer, hold)| graph.add(node, customer, hold));
                 }
-                Site::Fork(fork) => fork.waiting.iter().for_each(|&job| graph.add(node, job, None)),
+                Site::Fork(fork) => {
+                    fork.waiting.iter().for_each(|&customer| graph.add(node, customer, None))
+                }
                 _ => {}
             }
         }
@@ -78,7 +84,7 @@ impl NetworkProcess {
                     0 => graph.class_limit(region, class),
                     _ => self.sites.len() + region,
                 };
-                waiting.iter().for_each(|&(job, _)| graph.add(at, job, None));
+                waiting.iter().for_each(|&(customer, _)| graph.add(at, customer, None));
             }
         }
 
@@ -96,6 +102,6 @@ impl NetworkProcess {
         }
         let names: Vec<_> = stuck.iter().map(|&place| format!("`{}`", self.names[place])).collect();
         let names = names.join(", ");
-        Err(SimError::Unstable(format!("deadlock: jobs wait for ever for room at {names}")))
+        Err(SimError::Unstable(format!("deadlock: customers wait for ever for room at {names}")))
     }
 }

@@ -11,7 +11,7 @@ use crate::unseen::LONG;
 /// Bounds the work, in nodes times classes, on a network with very many branches.
 const MOST_WORK: usize = 20_000_000;
 
-/// Many tasks of one job that come to one station.
+/// Many tasks of one customer that come to one station.
 pub(super) struct Batch {
     /// The node and class of the fork, as one index.
     pub fork: usize,
@@ -45,7 +45,7 @@ impl NetworkProcess {
         let mut work = 0;
         for &(node, class) in &reach.arrives {
             let Site::Fork(fork) = &self.sites[node] else { continue };
-            // A job's mean tasks, and then each number that a branch only sometimes gets.
+            // A customer's mean tasks, and then each number that a branch only sometimes gets.
             let usual = (1.0, fork.mean_tasks(class).collect());
             let unusual = fork.batches(class).filter(|&(_, _, chance)| chance < 0.5);
             let unusual = unusual.map(|(next, tasks, chance)| (chance, vec![(next, tasks)]));

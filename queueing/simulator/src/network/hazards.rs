@@ -1,5 +1,5 @@
 //! What a model lets happen once and for all, though a run may end before it does: a deadlock, the loss of
-//! closed jobs, or a class that is never served again.
+//! closed customers, or a class that is never served again.
 
 use std::collections::BTreeSet;
 
@@ -11,7 +11,7 @@ use super::reach::Reach;
 use super::station::Station;
 use super::{NetworkProcess, Site};
 
-/// Closed classes that wait for ever behind more urgent jobs.
+/// Closed classes that wait for ever behind more urgent customers.
 #[derive(Default)]
 pub(super) struct Starvation {
     /// Per class: whether its chain does.
@@ -28,21 +28,21 @@ impl NetworkProcess {
         })
     }
 
-    /// The most jobs that can be at `nodes` together, if none is ever lost.
-    fn most_jobs_at(&self, nodes: &[usize], reach: &Reach) -> f64 {
+    /// The most customers that can be at `nodes` together, if none is ever lost.
+    fn most_customers_at(&self, nodes: &[usize], reach: &Reach) -> f64 {
         let visits = nodes.iter().flat_map(|&node| reach.arrives.range((node, 0)..(node + 1, 0)));
         let chains: BTreeSet<_> = visits.map(|&(_, class)| self.chains[class]).collect();
-        let jobs = (0..self.state.classes)
+        let customers = (0..self.state.classes)
             .filter(|&class| chains.contains(&self.chains[class]))
             .map(|class| {
                 let is_counted = self.references[class].is_some() && self.forking.forks.is_empty();
-                if is_counted { self.closed_jobs(class) } else { f64::INFINITY }
+                if is_counted { self.closed_customers(class) } else { f64::INFINITY }
             });
         let region = self.region_of[nodes[0]]
             .filter(|&it| nodes.iter().all(|&node| self.region_of[node] == Some(it)));
         let room =
             region.filter(|_| self.forking.forks.is_empty()).map(|it| self.regions[it].capacity);
-        jobs.sum::<f64>().min(room.unwrap_or(f64::INFINITY))
+        customers.sum::<f64>().min(room.unwrap_or(f64::INFINITY))
     }
 
     /// An edge goes from a station to each that may block it, and has the latter's capacity.
@@ -56,7 +56,7 @@ impl NetworkProcess {
                 .filter(|it| station.times(it.1).is_some());
             let (mut open, mut seen): (Vec<_>, _) = (served.copied().collect(), BTreeSet::new());
             while let Some((node, class)) = open.pop() {
-                // A job lets go of its server when it pauses or is split.
+                // A customer lets go of its server when it pauses or is split.
                 let pauses = self.references[class] == Some(node) && self.thinking[class].is_some();
                 if pauses || matches!(self.sites[node], Site::Fork(_)) {
                     continue;
@@ -79,7 +79,7 @@ impl NetworkProcess {
         graph
     }
 
-    /// A cycle of stations that block one another, and that there are enough jobs to fill. Of the cycles
+    /// A cycle of stations that block one another, and that there are enough customers to fill. Of the cycles
     /// through each blocked pair, the one with the least room is tried.
     fn fillable_cycle(&self, reach: &Reach) -> Option<Vec<usize>> {
         let graph = self.blocking_graph(reach);
@@ -90,7 +90,7 @@ impl NetworkProcess {
                 if !tried.contains(&(from, to))
                     && let Some((rest, cycle)) = back()
                 {
-                    if room + rest <= self.most_jobs_at(&cycle, reach) {
+                    if room + rest <= self.most_customers_at(&cycle, reach) {
                         return Some(cycle);
                     }
                     // Or a long ring would be walked once for each of its stations.
@@ -103,7 +103,7 @@ impl NetworkProcess {
         None
     }
 
-    /// Finds the stations whose servers are all kept by urgent closed jobs that spend no time anywhere else.
+    /// Finds the stations whose servers are all kept by urgent closed customers that spend no time anywhere else.
     fn find_starvation(&self, reach: &Reach) -> Starvation {
         let classes = self.state.classes;
         let mut starvation = Starvation { starves: vec![false; classes], traps: Vec::new() };
@@ -134,8 +134,8 @@ impl NetworkProcess {
             let ahead = at_home
                 .iter()
                 .filter(|&&((home, last), _)| home == node && last < station.rank(class));
-            let ahead: f64 = ahead.map(|&(_, class)| self.closed_jobs(class)).sum();
-            // Without preemption, a server is free for an instant before the job that left it is back.
+            let ahead: f64 = ahead.map(|&(_, class)| self.closed_customers(class)).sum();
+            // Without preemption, a server is free for an instant before the customer that left it is back.
             let needed = station.server_count() + f64::from(!station.interrupts());
             if ahead >= needed && self.references[class].is_some() {
                 starvation.traps.push((node, class));
@@ -147,17 +147,18 @@ impl NetworkProcess {
         starvation
     }
 
-    /// Whether some job of a class that starves is still on its way to where it will.
+    /// Whether some customer of a class that starves is still on its way to where it will.
     pub(super) fn is_starving_yet(&self) -> bool {
         let Starvation { starves, traps } = &self.starvation;
         let trapped =
             traps.iter().map(|&(node, class)| self.state.tallies_at(node)[class].waiting.count);
-        let jobs =
-            (0..starves.len()).filter(|&class| starves[class]).map(|class| self.closed_jobs(class));
-        trapped.sum::<f64>() < jobs.sum()
+        let customers = (0..starves.len())
+            .filter(|&class| starves[class])
+            .map(|class| self.closed_customers(class));
+        trapped.sum::<f64>() < customers.sum()
     }
 
-    /// Notes the hazards of a network whose closed jobs have been placed.
+    /// Notes the hazards of a network whose closed customers have been placed.
     pub(super) fn find_hazards(&mut self, reach: &Reach) {
         self.starvation = self.find_starvation(reach);
         let mut warnings = Vec::new();
@@ -179,8 +180,8 @@ impl NetworkProcess {
                     _ => f64::INFINITY,
                 };
                 let closed =
-                    (0..self.state.classes).map(|class| self.closed_jobs(class)).sum::<f64>();
-                room < self.most_jobs_at(&[node], reach).max(if gate.is_some() {
+                    (0..self.state.classes).map(|class| self.closed_customers(class)).sum::<f64>();
+                room < self.most_customers_at(&[node], reach).max(if gate.is_some() {
                     closed
                 } else {
                     0.0
@@ -189,7 +190,7 @@ impl NetworkProcess {
         };
         if let Some(&(node, class)) = reach.arrives.iter().find(can_overflow) {
             warnings.push(format!(
-                "closed jobs of `{}` can be dropped at `{}` and are then lost for good; these estimates \
+                "closed customers of `{}` can be dropped at `{}` and are then lost for good; these estimates \
                  are for those that were left",
                 self.class_names[class], self.names[node]
             ));

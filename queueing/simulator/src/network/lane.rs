@@ -1,19 +1,19 @@
-//! The jobs in service at a station that progress at the same rate: all, or those of one weight.
+//! The customers in service at a station that progress at the same rate: all, or those of one weight.
 
 use crate::sharing::SharedServer;
 
-/// Its two clocks let a class's server time and waiting time be integrated only when its jobs come and go.
+/// Its two clocks let a class's server time and waiting time be integrated only when its customers come and go.
 #[derive(Default)]
 pub(super) struct Lane {
     pub server: SharedServer,
-    /// The integral of `share`, which is what each job adds to the busy servers.
+    /// The integral of `share`, which is what each customer adds to the busy servers.
     pub effort: f64,
     share: f64,
-    /// The integral of `lag`, which is how far each job's rate of work falls short of 1.
+    /// The integral of `lag`, which is how far each customer's rate of work falls short of 1.
     pub delay: f64,
     lag: f64,
     pub weight: f64,
-    /// Of the jobs in this lane and the lighter ones.
+    /// Of the customers in this lane and the lighter ones.
     weight_from_here: f64,
 }
 
@@ -43,16 +43,16 @@ impl Lane {
         (self.effort, self.delay) = (0.0, 0.0);
     }
 
-    /// Shares `servers` of speed 1 equally among `jobs`, and returns when the first will finish.
+    /// Shares `servers` of speed 1 equally among `customers`, and returns when the first will finish.
     #[inline]
-    pub fn serve_equally(&mut self, servers: u32, jobs: u32) -> f64 {
-        self.server.set_share(servers.into(), jobs.max(1).into());
+    pub fn serve_equally(&mut self, servers: u32, customers: u32) -> f64 {
+        self.server.set_share(servers.into(), customers.max(1).into());
         self.share = self.server.rate();
         self.lag = 1.0 - self.share;
         self.server.next_finish()
     }
 
-    /// Gives each job `part` of a server that works at `speed` and counts as `scale` busy servers.
+    /// Gives each customer `part` of a server that works at `speed` and counts as `scale` busy servers.
     /// Returns when the first will finish.
     #[inline]
     pub fn serve(&mut self, part: f64, speed: f64, scale: f64) -> f64 {
@@ -62,11 +62,11 @@ impl Lane {
     }
 }
 
-/// Shares `servers` among the `jobs` of `lanes`, the heaviest first, and returns when the first will
-/// finish. No job can use more than one server, so what the heavy ones leave goes to the lighter.
+/// Shares `servers` among the `customers` of `lanes`, the heaviest first, and returns when the first will
+/// finish. No customer can use more than one server, so what the heavy ones leave goes to the lighter.
 pub(super) fn share_by_weight(
     lanes: &mut [Lane],
-    mut jobs: usize,
+    mut customers: usize,
     mut servers: f64,
     speed: f64,
     scale: f64,
@@ -79,9 +79,9 @@ pub(super) fn share_by_weight(
     let mut due = f64::INFINITY;
     for lane in lanes.iter_mut().filter(|lane| lane.server.len() > 0) {
         let fair = servers * lane.weight / lane.weight_from_here;
-        let part = if servers >= jobs as f64 { 1.0 } else { fair.clamp(0.0, 1.0) };
+        let part = if servers >= customers as f64 { 1.0 } else { fair.clamp(0.0, 1.0) };
         servers -= part * lane.server.len() as f64;
-        jobs -= lane.server.len();
+        customers -= lane.server.len();
         due = due.min(lane.serve(part, speed, scale));
     }
     due

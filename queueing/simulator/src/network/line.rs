@@ -1,4 +1,4 @@
-//! The jobs that wait at a station, and the order in which they are served.
+//! The customers that wait at a station, and the order in which they are served.
 
 use std::cmp::Reverse;
 use std::collections::VecDeque;
@@ -26,7 +26,7 @@ pub(super) struct Line {
 }
 
 impl Line {
-    /// None under processor sharing, where no job waits.
+    /// None under processor sharing, where no customer waits.
     pub fn new(discipline: Discipline, classes: &[RoutedClass]) -> Result<Option<Self>, SimError> {
         let (order, by_priority, preemptive) = match discipline {
             Discipline::ProcessorSharing => return Ok(None),
@@ -48,24 +48,28 @@ impl Line {
         Ok(Some(Self { order, preemptive, ranks, queues: vec![VecDeque::new(); levels.len()] }))
     }
 
-    /// Whether the latest job always takes a server at once.
+    /// Whether the latest customer always takes a server at once.
     pub fn serves_newcomers(&self) -> bool {
         self.preemptive && self.order == Order::Last
     }
 
-    pub fn jobs(&self) -> impl Iterator<Item = Id> {
+    pub fn customers(&self) -> impl Iterator<Item = Id> {
         self.queues.iter().flatten().copied()
     }
 
     #[inline]
-    pub fn push(&mut self, job: Id, class: usize) {
-        self.queues[self.ranks[class]].push_back(job);
+    pub fn push(&mut self, customer: Id, class: usize) {
+        self.queues[self.ranks[class]].push_back(customer);
     }
 
-    /// Puts a preempted job where it is the next of its rank.
-    pub fn push_preempted(&mut self, job: Id, class: usize) {
+    /// Puts a preempted customer where it is the next of its rank.
+    pub fn push_preempted(&mut self, customer: Id, class: usize) {
         let queue = &mut self.queues[self.ranks[class]];
-        if self.order == Order::First { queue.push_front(job) } else { queue.push_back(job) }
+        if self.order == Order::First {
+            queue.push_front(customer)
+        } else {
+            queue.push_back(customer)
+        }
     }
 
     #[inline]
@@ -78,7 +82,7 @@ impl Line {
         }
     }
 
-    /// Which of the jobs in service, if any, gives way to a new job of `class`.
+    /// Which of the customers in service, if any, gives way to a new customer of `class`.
     pub fn victim(
         &self,
         class: usize,
@@ -86,13 +90,13 @@ impl Line {
         state: &State,
     ) -> Option<Id> {
         // A second phase keeps its server, or unfinished ones could pile up without limit.
-        let serving = serving.filter(|&job| !state.jobs[job].second_phase);
+        let serving = serving.filter(|&customer| !state.customers[customer].second_phase);
         if self.order == Order::Last {
-            return serving.min_by_key(|&job| state.jobs[job].turn);
+            return serving.min_by_key(|&customer| state.customers[customer].turn);
         }
-        let rank = |job| self.ranks[state.class_of(job)];
+        let rank = |customer| self.ranks[state.class_of(customer)];
         serving
-            .filter(|&job| rank(job) > self.ranks[class])
-            .max_by_key(|&job| (rank(job), state.jobs[job].turn))
+            .filter(|&customer| rank(customer) > self.ranks[class])
+            .max_by_key(|&customer| (rank(customer), state.customers[customer].turn))
     }
 }

@@ -21,8 +21,8 @@ impl NetworkProcess {
         let classes = self.state.classes;
         let rates = &self.least_rates;
         let random_arrivals = self.sources.iter().all(|source| source.period.is_none());
-        // Per place: the mean jobs that it would hold if none ever waited.
-        let mut least_jobs = vec![0.0; self.names.len()];
+        // Per place: the mean customers that it would hold if none ever waited.
+        let mut least_customers = vec![0.0; self.names.len()];
         for (node, description) in network.nodes.iter().enumerate() {
             let NodeKind::Station(service) = &description.kind else { continue };
             let fastest = service.speeds.iter().copied().reduce(f64::max).unwrap_or(1.0);
@@ -45,9 +45,9 @@ impl NetworkProcess {
                     random |= time.as_ref().is_some_and(is_random);
                 }
             }
-            least_jobs[node] = stays * self.state.unit.scale;
+            least_customers[node] = stays * self.state.unit.scale;
             if let Some(region) = self.region_of[node] {
-                least_jobs[self.sites.len() + region] += least_jobs[node];
+                least_customers[self.sites.len() + region] += least_customers[node];
             }
             // Only clockwork can keep up with a load of exactly 1.
             let load = work * self.state.unit.scale / most;
@@ -59,16 +59,16 @@ impl NetworkProcess {
                 )));
             }
         }
-        // The tasks of one job share its room in a region.
+        // The tasks of one customer share its room in a region.
         let regions = self.regions.iter().enumerate().filter(|_| self.forking.forks.is_empty());
         let regions = regions.map(|(at, gate)| (self.sites.len() + at, gate.capacity));
         let mut limits = self.stations().map(|(node, it)| (node, it.capacity())).chain(regions);
         match limits
-            .find(|&(place, room)| room > 0.0 && least_jobs[place] > room * (1.0 + ROUNDING))
+            .find(|&(place, room)| room > 0.0 && least_customers[place] > room * (1.0 + ROUNDING))
         {
             Some((place, room)) => Err(SimError::Unstable(format!(
-                "`{}` is overloaded: open classes need room for at least {:.3} jobs, and it has {room}",
-                self.names[place], least_jobs[place]
+                "`{}` is overloaded: open classes need room for at least {:.3} customers, and it has {room}",
+                self.names[place], least_customers[place]
             ))),
             None => Ok(()),
         }

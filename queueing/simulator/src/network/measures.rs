@@ -1,6 +1,6 @@
 //! The measures of a network, as ratios of running totals.
 //!
-//! A time per visit is the integral of the jobs present over the departures, by Little's law. A residence
+//! A time per visit is the integral of the customers present over the departures, by Little's law. A residence
 //! time is per cycle of the class and of those that it switches with, so that a cycle's parts add up.
 
 use qnlab_model::MeasureKind::{
@@ -58,7 +58,7 @@ impl NetworkProcess {
     }
 
     /// The time spent so far in cycles that have not ended. Little's law needs it: last come, first served
-    /// can keep jobs for longer than any run. Zero for a class if those cycles may end in another.
+    /// can keep customers for longer than any run. Zero for a class if those cycles may end in another.
     fn unfinished(&self, class: Option<usize>) -> f64 {
         let related = |other: usize| class.is_none_or(|c| self.chains[c] == self.chains[other]);
         if class.is_some_and(|class| self.ends.iter().any(|&end| end != class && related(end))) {
@@ -96,7 +96,7 @@ impl NetworkProcess {
                 }
                 WaitingTime => {
                     let waiting = sum(&|class| system[class].waiting);
-                    // Where no job ever waits, the unfinished time is all service.
+                    // Where no customer ever waits, the unfinished time is all service.
                     let waits = waiting > 0.0 || classes.clone().any(|c| self.has_waited(c));
                     (if waits { (waiting + self.unfinished(class)).max(0.0) } else { 0.0 }, cycles)
                 }

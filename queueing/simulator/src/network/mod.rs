@@ -1,7 +1,7 @@
 //! The simulation of a routed network.
 //!
 //! Each station, exponential delay, pause and source has one timer, so an event costs
-//! O(log nodes + log jobs in service). The features are those of Bertoli, Casale and Serazzi, An overview of
+//! O(log nodes + log customers in service). The features are those of Bertoli, Casale and Serazzi, An overview of
 //! the JMT queueing network simulator, Politecnico di Milano.
 
 mod build;
@@ -65,7 +65,7 @@ impl Timer {
     }
 }
 
-/// A node during a run. To a job, a source is a router.
+/// A node during a run. To a customer, a source is a router.
 enum Site {
     Station(Box<Station>),
     Router,
@@ -103,7 +103,7 @@ pub(crate) struct NetworkProcess {
     sources: Vec<Source>,
     /// For routing and pauses. Each station and source has its own.
     stream: Stream,
-    /// Per class: the node that ends its cycle, and the jobs that pause after it.
+    /// Per class: the node that ends its cycle, and the customers that pause after it.
     references: Vec<Option<usize>>,
     thinking: Vec<Option<Pool>>,
     regions: Vec<Gate>,
@@ -111,7 +111,7 @@ pub(crate) struct NetworkProcess {
     passes: Arena<Pass>,
     families: Arena<Family>,
 
-    /// Within one event: the jobs still to move, the server that the moving one keeps, and a fork's draw.
+    /// Within one event: the customers still to move, the server that the moving one keeps, and a fork's draw.
     moves: VecDeque<Move>,
     hold: Option<Hold>,
     branches: Vec<(usize, u32)>,
@@ -119,13 +119,13 @@ pub(crate) struct NetworkProcess {
     may_block: bool,
     may_deadlock: bool,
     drops_anywhere: bool,
-    /// Until the closed jobs are placed, none is dropped: it waits for room instead.
+    /// Until the closed customers are placed, none is dropped: it waits for room instead.
     started: bool,
     last_drop: Option<usize>,
     watch: Watch,
 
     forking: Forking,
-    /// Per node: among how many a job may choose it for having the shortest queue.
+    /// Per node: among how many a customer may choose it for having the shortest queue.
     alternatives: Vec<f64>,
     /// By node, then class: the flow that nothing can keep away. That of a closed class is per cycle.
     least_rates: Vec<f64>,
@@ -141,7 +141,7 @@ pub(crate) struct NetworkProcess {
     chains: Vec<usize>,
     /// Per class: those that it switches to.
     switches: Vec<BTreeSet<usize>>,
-    /// The classes in which a job can end a cycle or depart.
+    /// The classes in which a customer can end a cycle or depart.
     ends: Vec<usize>,
     labels: Vec<Label>,
     /// Per label: its totals at the end of the last slice.
@@ -159,54 +159,55 @@ impl NetworkProcess {
         if now > self.state.origin.horizon {
             self.set_clock_back()?;
         }
-        let (job, node, step) = match self.timers[timer] {
+        let (customer, node, step) = match self.timers[timer] {
             Timer::Service { node } => (self.end_service(node), node, Step::Leave),
             Timer::Delay { node, class } => {
                 let station = self.sites[node].station();
-                let job = station.and_then(|station| station.end_delay(class, &mut self.state));
+                let customer =
+                    station.and_then(|station| station.end_delay(class, &mut self.state));
                 self.offer_room(node);
-                (job, node, Step::Leave)
+                (customer, node, Step::Leave)
             }
             Timer::Think { node, class } => (self.end_pause(class), node, Step::Route),
             Timer::Arrival { source } => {
                 let Source { node, class, ref mut sampler, ref mut stream, .. } =
                     self.sources[source];
                 self.state.calendar.set(timer, self.state.now + sampler.draw(stream));
-                if self.state.jobs.in_use() >= self.watch.most_jobs {
+                if self.state.customers.in_use() >= self.watch.most_customers {
                     return Err(self.overflow(node));
                 }
                 (Some(self.state.create(class)), node, Step::Route)
             }
         };
-        let Some(job) = job else { return Ok((node, false)) };
-        self.travel(job, node, step)?;
+        let Some(customer) = customer else { return Ok((node, false)) };
+        self.travel(customer, node, step)?;
         Ok((node, matches!(step, Step::Leave)))
     }
 
     #[inline]
     fn end_service(&mut self, node: usize) -> Option<state::Id> {
         let station = self.sites[node].station()?;
-        let job = station.finish(&mut self.state)?;
-        let class = self.state.class_of(job);
+        let customer = station.finish(&mut self.state)?;
+        let class = self.state.class_of(customer);
         if self.may_block {
             station.schedule(&mut self.state);
-            let pass = self.share_pass(self.state.jobs[job].pass);
+            let pass = self.share_pass(self.state.customers[customer].pass);
             self.hold = Some(Hold { node, class, pass });
         } else {
             station.vacate(class, &mut self.state);
             self.offer_room(node);
         }
-        Some(job)
+        Some(customer)
     }
 
     fn end_pause(&mut self, class: usize) -> Option<state::Id> {
         let state = &mut self.state;
-        let job = self.thinking[class].as_mut()?.take(state, &mut self.stream);
-        state.jobs[job].started = state.now;
-        if state.jobs[job].family.is_none() {
+        let customer = self.thinking[class].as_mut()?.take(state, &mut self.stream);
+        state.customers[customer].started = state.now;
+        if state.customers[customer].family.is_none() {
             state.system[class].present.change(state.now, 1.0);
         }
-        Some(job)
+        Some(customer)
     }
 }
 

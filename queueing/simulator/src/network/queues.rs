@@ -6,26 +6,26 @@ use super::unseen::{Gated, Survey};
 use super::{NetworkProcess, Site};
 use crate::unseen::{Flow, Queue, Stall, per};
 
-/// The doubt about the mean number of jobs that wait: of each class that is present, and of all.
+/// The doubt about the mean number of customers that wait: of each class that is present, and of all.
 pub(super) struct Backlog {
     pub of_each: Vec<f64>,
     pub of_all: f64,
 }
 
 impl NetworkProcess {
-    /// The region and the fork that limit the jobs at `node`, each as its place and capacity.
+    /// The region and the fork that limit the customers at `node`, each as its place and capacity.
     pub(super) fn gates_of(&self, node: usize) -> impl Iterator<Item = (usize, f64)> {
         let region =
             self.region_of[node].map(|at| (self.sites.len() + at, self.regions[at].capacity));
         region.into_iter().chain(self.forking.gates[node]).filter(|gate| gate.1.is_finite())
     }
 
-    /// The most jobs that can be at the station at `node`.
+    /// The most customers that can be at the station at `node`.
     fn room_at(&self, node: usize, station: &Station) -> f64 {
         self.gates_of(node).fold(station.capacity(), |least, gate| least.min(gate.1))
     }
 
-    /// Whether open jobs come to `node` whatever the network's state, and each cycle has to wait for them.
+    /// Whether open customers come to `node` whatever the network's state, and each cycle has to wait for them.
     fn is_unavoidable(&self, node: usize) -> bool {
         let classes = self.state.classes;
         let is_open = |class: usize| self.references[class].is_none();
@@ -36,7 +36,7 @@ impl NetworkProcess {
 }
 
 impl Survey<'_> {
-    /// The station as a queue for its servers, with all the jobs that could wait for them anywhere.
+    /// The station as a queue for its servers, with all the customers that could wait for them anywhere.
     pub(super) fn queue(&self, node: usize, station: &Station, present: &[Presence]) -> Queue {
         let process = self.process;
         let classes = || present.iter().map(|it| it.flow.owner);
@@ -47,11 +47,12 @@ impl Survey<'_> {
         let is_open = |class: &usize| process.references[*class].is_none();
         let open = || classes().filter(is_open);
         let is_unavoidable = process.is_unavoidable(node);
-        let jobs = match open().next() {
+        let customers = match open().next() {
             None if process.forking.forks.is_empty() => {
-                chains.iter().map(|&it| self.chain_jobs[it]).sum()
+                chains.iter().map(|&it| self.chain_customers[it]).sum()
             }
-            None => (process.state.jobs.records.len() as f64).max(self.chain_jobs.iter().sum()),
+            None => (process.state.customers.records.len() as f64)
+                .max(self.chain_customers.iter().sum()),
             Some(_) if open().all(|class| process.may_drop(node, class)) => places,
             // It may block the stations before it, whose own buffers then drop what comes.
             Some(_) if !is_unavoidable && process.may_block && process.drops_anywhere => {
@@ -62,7 +63,7 @@ impl Survey<'_> {
         let servers = station.server_count().min(station.capacity());
         let open = present.iter().filter(|it| is_open(&it.flow.owner));
         let open_load: f64 = open.map(|it| it.flow.load()).sum();
-        let room = (jobs - 1.0).max(0.0);
+        let room = (customers - 1.0).max(0.0);
         Queue {
             servers,
             load: present.iter().map(|it| it.flow.load()).sum(),
@@ -84,7 +85,7 @@ impl Survey<'_> {
         let places = self.process.room_at(node, station);
         let mut room = queue.room.min(places - 1.0);
         if station.shares() {
-            // Jobs pile up beside a long one only until their weights together match its own.
+            // Customers pile up beside a long one only until their weights together match its own.
             room = room.min((station.weight_ratio() - 1.0) * queue.persistence);
         }
         let mut inside = self.backlog(node, station, present, Queue { room, ..queue });
@@ -97,7 +98,7 @@ impl Survey<'_> {
         }
         if station.shares() {
             (outside.servers, outside.load) =
-                (station.capacity(), self.mean_jobs(Some(node), None));
+                (station.capacity(), self.mean_customers(Some(node), None));
         }
         // Without a limit on its room, nobody waits outside.
         let present_outside = if places.is_finite() { present } else { &[] };
@@ -139,7 +140,7 @@ impl Survey<'_> {
                     rate / arrivals,
                     rate,
                     usual,
-                    self.most_jobs(it.flow.owner),
+                    self.most_customers(it.flow.owner),
                 );
                 *width = gap.width();
             }
@@ -151,7 +152,7 @@ impl Survey<'_> {
         backlog
     }
 
-    /// A long service anywhere inside a region, or between a fork and its join, keeps room that other jobs
+    /// A long service anywhere inside a region, or between a fork and its join, keeps room that other customers
     /// wait for, whichever stations they are bound for.
     pub(super) fn look_at_gate(&mut self, place: usize, gated: &Gated) {
         let (process, servers) = (self.process, gated.capacity);
@@ -162,8 +163,11 @@ impl Survey<'_> {
             return;
         }
         let is_region = place >= process.sites.len();
-        let load =
-            if is_region { self.mean_jobs(Some(place), None) } else { gated.jobs.min(servers) };
+        let load = if is_region {
+            self.mean_customers(Some(place), None)
+        } else {
+            gated.customers.min(servers)
+        };
         let persistence = (1.0 - load / servers).max(0.01).recip().min(gated.room + 1.0);
         let Gated { room, is_unavoidable, .. } = *gated;
         let queue = Queue { servers, load, arrivals, room, is_unavoidable, persistence };
@@ -171,16 +175,17 @@ impl Survey<'_> {
         gap.add_stalls(&queue.stalls(gated.flows.iter()));
         self.doubt(None, None).waiting += gap.width();
         for (class, rate) in rates.into_iter().enumerate().filter(|it| it.1 > 0.0) {
-            let most = if gap.width().is_finite() { f64::INFINITY } else { self.most_jobs(class) };
+            let most =
+                if gap.width().is_finite() { f64::INFINITY } else { self.most_customers(class) };
             self.doubt(None, Some(class)).waiting += (gap.width() * rate / arrivals).min(most);
         }
         self.note(gap.width(), place, gap.culprit());
     }
 
-    fn most_jobs(&self, class: usize) -> f64 {
+    fn most_customers(&self, class: usize) -> f64 {
         let is_counted =
             self.process.references[class].is_some() && self.process.forking.forks.is_empty();
-        if is_counted { self.chain_jobs[self.process.chains[class]] } else { f64::INFINITY }
+        if is_counted { self.chain_customers[self.process.chains[class]] } else { f64::INFINITY }
     }
 
     fn stalls<'a>(
@@ -189,7 +194,7 @@ impl Survey<'_> {
         ahead: impl Iterator<Item = &'a Presence> + Clone,
         queue: Queue,
     ) -> Vec<Stall> {
-        // Jobs that choose the shortest of several queues are stalled only when all of those are.
+        // Customers that choose the shortest of several queues are stalled only when all of those are.
         let pooled = self.process.alternatives[node];
         let flows = ahead.clone().filter(|_| queue.room > 0.0);
         let flows: Vec<_> =
@@ -203,7 +208,7 @@ impl Survey<'_> {
     }
 
     /// A station that slows down as it fills may have a second steady level, which a run seldom reaches. Its
-    /// queue is taken for a birth-death chain, with closed jobs coming as fast as the rest of the network
+    /// queue is taken for a birth-death chain, with closed customers coming as fast as the rest of the network
     /// could send them.
     fn add_thrashing(
         &mut self,
@@ -226,8 +231,9 @@ impl Survey<'_> {
         let (open, closed) = (rate_of(false), rate_of(true));
         let work = per(present.iter().map(|it| it.flow.load()).sum(), open + closed)
             * station.final_speed();
-        let (jobs, here) = (self.chain_jobs.iter().sum::<f64>(), self.mean_jobs(Some(node), None));
-        let (mut away, mut busiest) = (jobs - here, f64::MIN_POSITIVE);
+        let (customers, here) =
+            (self.chain_customers.iter().sum::<f64>(), self.mean_customers(Some(node), None));
+        let (mut away, mut busiest) = (customers - here, f64::MIN_POSITIVE);
         for (other, site) in process.sites.iter().enumerate().filter(|it| it.0 != node) {
             if matches!(site, Site::Station(station) if !station.is_delay()) {
                 let (busy, waiting) = self.busy_and_waiting(other);
@@ -235,7 +241,8 @@ impl Survey<'_> {
             }
         }
         let arrivals = |count: usize| {
-            open + closed * ((jobs - count as f64).max(0.0) / away.max(1e-3)).min(1.0 / busiest)
+            open + closed
+                * ((customers - count as f64).max(0.0) / away.max(1e-3)).min(1.0 / busiest)
         };
         let most = (room + 1.0).min((speeds.len() + 10_000) as f64) as usize;
         let departures = |count: usize| speeds[count.min(speeds.len()) - 1] / work;
@@ -243,7 +250,7 @@ impl Survey<'_> {
             return;
         };
         let mut gap = self.gap;
-        gap.add(0, other.switches, other.jobs / other.switches, 2.0);
+        gap.add(0, other.switches, other.customers / other.switches, 2.0);
         backlog.of_all += gap.width();
         for (width, it) in backlog.of_each.iter_mut().zip(present) {
             *width += gap.width() * it.flow.rate / (open + closed);

@@ -12,7 +12,7 @@ pub(super) struct Rates {
     pub arrivals: Vec<f64>,
     pub cycles: Vec<f64>,
     /// How far the visits have fallen behind the model's, in a chain where some are far behind. That shows a
-    /// loop that is rarely entered and long, or jobs that have yet to come back from a long delay.
+    /// loop that is rarely entered and long, or customers that have yet to come back from a long delay.
     pub overdue: Vec<f64>,
 }
 
@@ -73,7 +73,7 @@ impl<'a> Traffic<'a> {
         let process = self.process;
         let route = &process.routes[node * process.state.classes + class];
         self.steps += route.targets.len();
-        // Once jobs have chosen by the state, what they have not chosen is not owed any.
+        // Once customers have chosen by the state, what they have not chosen is not owed any.
         let has_chosen = || route.targets.iter().any(|it| process.is_common(it.node, it.class));
         if !route.follows_weights() && (self.only_certain || has_chosen()) {
             return;
@@ -132,7 +132,7 @@ impl<'a> Traffic<'a> {
 }
 
 impl NetworkProcess {
-    /// Whether a job of `class` that comes to `node` may be lost there, or at its region's border.
+    /// Whether a customer of `class` that comes to `node` may be lost there, or at its region's border.
     pub(super) fn may_drop(&self, node: usize, class: usize) -> bool {
         matches!(&self.sites[node], Site::Station(station) if station.may_drop(class))
             || self.region_of[node].is_some_and(|region| self.regions[region].may_drop(class))
@@ -150,8 +150,8 @@ impl NetworkProcess {
         (tally.departures + 1) as f64 / (tally.departures + tally.drops + 1) as f64
     }
 
-    /// By node, then class, before any event: a lower bound on the rate at which jobs are taken in. For the
-    /// classes of the `closed` jobs, each given with its node and number, it is per cycle of their chain.
+    /// By node, then class, before any event: a lower bound on the rate at which customers are taken in. For the
+    /// classes of the `closed` customers, each given with its node and number, it is per cycle of their chain.
     pub(super) fn find_least_rates(&self, closed: &[(usize, usize, u64)]) -> Vec<f64> {
         let classes = self.state.classes;
         let mut traffic = Traffic::from_sources(self, true);
@@ -189,10 +189,10 @@ impl NetworkProcess {
     fn overdue_rates(&self) -> Vec<f64> {
         const FAR_BEHIND: f64 = 0.7;
         let (classes, elapsed) = (self.state.classes, self.state.elapsed());
-        // A closed job may end its first cycle without having been anywhere.
+        // A closed customer may end its first cycle without having been anywhere.
         let mut cycles = vec![0.0; classes];
         for (class, &chain) in self.chains.iter().enumerate() {
-            cycles[chain] += self.state.system[class].cycles as f64 - self.closed_jobs(class);
+            cycles[chain] += self.state.system[class].cycles as f64 - self.closed_customers(class);
         }
         let (mut is_behind, is_extinct) = (vec![false; classes], self.extinct_classes());
         let mut rates = vec![0.0; self.routes.len()];
@@ -213,9 +213,9 @@ impl NetworkProcess {
         rates
     }
 
-    /// The jobs of a closed class that are in the network or pause.
-    pub(super) fn closed_jobs(&self, class: usize) -> f64 {
-        let pausing = self.thinking[class].as_ref().map_or(0, |pool| pool.jobs.len());
+    /// The customers of a closed class that are in the network or pause.
+    pub(super) fn closed_customers(&self, class: usize) -> f64 {
+        let pausing = self.thinking[class].as_ref().map_or(0, |pool| pool.customers.len());
         let present =
             self.references[class].map_or(0.0, |_| self.state.system[class].present.count);
         present + pausing as f64
@@ -226,13 +226,14 @@ impl NetworkProcess {
         let (classes, elapsed) = (self.state.classes, self.state.elapsed());
         let mut traffic = Traffic::from_sources(self, false);
         for class in (0..classes).filter(|&class| self.references[class].is_some()) {
-            let (cycles, jobs) = (self.state.system[class].cycles as f64, self.closed_jobs(class));
-            traffic.is_given[class] = cycles >= SEVERAL || jobs > 0.0;
+            let (cycles, customers) =
+                (self.state.system[class].cycles as f64, self.closed_customers(class));
+            traffic.is_given[class] = cycles >= SEVERAL || customers > 0.0;
             traffic.cycles[class] = if cycles >= SEVERAL {
                 cycles / elapsed
-            } else if jobs > 0.0 && !self.starvation.starves[class] {
+            } else if customers > 0.0 && !self.starvation.starves[class] {
                 // A rate that gave so few events is unlikely to be above this.
-                let most = self.thinking[class].as_ref().map(|pool| jobs / pool.mean);
+                let most = self.thinking[class].as_ref().map(|pool| customers / pool.mean);
                 ((cycles + 3.0) / elapsed).min(most.unwrap_or(f64::INFINITY))
             } else {
                 0.0

@@ -4,14 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::{NetworkProcess, Site};
 
-/// The fork that made a task, and its job's class there. None for a whole job.
+/// The fork that made a task, and its customer's class there. None for a whole customer.
 type Origin = Option<(usize, usize)>;
 
 pub(super) struct Reach {
-    /// The nodes and classes in which jobs arrive, and those in which they leave.
+    /// The nodes and classes in which customers arrive, and those in which they leave.
     pub arrives: BTreeSet<(usize, usize)>,
     pub leaves: BTreeSet<(usize, usize)>,
-    /// The classes that whole jobs can have, and those in which they can end a cycle or depart.
+    /// The classes that whole customers can have, and those in which they can end a cycle or depart.
     pub whole: BTreeSet<usize>,
     pub ends: BTreeSet<usize>,
     /// By fork and class: the joins at which the tasks meet.
@@ -23,7 +23,7 @@ pub(super) struct Reach {
 }
 
 impl Reach {
-    /// Follows every way from `starts`, the nodes and classes in which jobs begin.
+    /// Follows every way from `starts`, the nodes and classes in which customers begin.
     pub fn new(process: &NetworkProcess, starts: impl Iterator<Item = (usize, usize)>) -> Self {
         let classes = process.state.classes;
         let mut reach = Self {
@@ -83,7 +83,7 @@ impl Reach {
                 _ => open.push((node, class, origin, true)),
             }
         }
-        // A job whose tasks are never joined departs with the last of them.
+        // A customer whose tasks are never joined departs with the last of them.
         let unjoined = reach.joins.iter().filter(|(_, joins)| joins.is_empty());
         reach.ends.extend(unjoined.map(|(made, _)| made.1));
         reach
@@ -102,13 +102,14 @@ impl Reach {
 }
 
 impl NetworkProcess {
-    /// Per class: whether every job has left it for good, so that nothing more is to be seen of it.
+    /// Per class: whether every customer has left it for good, so that nothing more is to be seen of it.
     pub(super) fn extinct_classes(&self) -> Vec<bool> {
         let classes = self.state.classes;
-        let has_jobs =
-            |&class: &usize| self.closed_jobs(class) + self.state.system[class].present.count > 0.0;
+        let has_customers = |&class: &usize| {
+            self.closed_customers(class) + self.state.system[class].present.count > 0.0
+        };
         let arriving = self.sources.iter().map(|source| source.class);
-        let mut open: Vec<_> = (0..classes).filter(has_jobs).chain(arriving).collect();
+        let mut open: Vec<_> = (0..classes).filter(has_customers).chain(arriving).collect();
         let mut is_extinct = vec![true; classes];
         while let Some(class) = open.pop() {
             if std::mem::take(&mut is_extinct[class]) {

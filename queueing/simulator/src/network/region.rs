@@ -1,6 +1,6 @@
 //! Regions of limited capacity.
 //!
-//! A job counts in the class in which it entered. One that forks inside counts once, until the last of its
+//! A customer counts in the class in which it entered. One that forks inside counts once, until the last of its
 //! tasks has left; tasks that enter by themselves count one each.
 
 use std::cmp::Reverse;
@@ -12,7 +12,7 @@ use super::NetworkProcess;
 use super::state::Id;
 use super::travel::Step;
 
-/// Room for one job in a region, which its tasks and a server that it blocks may share.
+/// Room for one customer in a region, which its tasks and a server that it blocks may share.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Pass {
     pub region: usize,
@@ -21,14 +21,14 @@ pub(super) struct Pass {
 }
 
 pub(super) struct Gate {
-    /// The most jobs that it can hold.
+    /// The most customers that it can hold.
     pub capacity: f64,
     room: u64,
     pub class_room: Vec<u64>,
     drops: Vec<bool>,
     priorities: Vec<u32>,
     arrivals: u64,
-    /// Per class: the jobs that wait, each with the node that it is bound for.
+    /// Per class: the customers that wait, each with the node that it is bound for.
     pub outside: Vec<VecDeque<(Id, usize)>>,
 }
 
@@ -60,43 +60,44 @@ impl Gate {
 }
 
 impl NetworkProcess {
-    /// Takes `job` out of its region and into that of `node`, if they differ. False if it finds no room.
-    pub(super) fn cross_border(&mut self, job: Id, node: usize) -> bool {
+    /// Takes `customer` out of its region and into that of `node`, if they differ. False if it finds no room.
+    pub(super) fn cross_border(&mut self, customer: Id, node: usize) -> bool {
         let region_of = |pass: Option<Id>| pass.map(|pass| self.passes[pass].region);
         let to = self.region_of[node];
-        if region_of(self.state.jobs[job].pass) == to {
+        if region_of(self.state.customers[customer].pass) == to {
             return true;
         }
         let returns = to.is_some() && region_of(self.hold.and_then(|hold| hold.pass)) == to;
-        self.leave_region(job);
+        self.leave_region(customer);
         let Some(region) = to else { return true };
         if returns {
             // Or it would compete with itself for room.
             let pass = self.hold.as_mut().and_then(|hold| hold.pass.take());
             self.return_pass(pass);
         }
-        let class = self.state.class_of(job);
+        let class = self.state.class_of(customer);
         let gate = &mut self.regions[region];
         if gate.has_room(class) {
-            self.issue_pass(job, region);
+            self.issue_pass(customer, region);
             return true;
         }
         if gate.drops[class] && self.started {
-            self.drop_at(job, self.sites.len() + region);
+            self.drop_at(customer, self.sites.len() + region);
         } else {
             gate.arrivals += 1;
-            self.state.jobs[job].turn = gate.arrivals;
-            gate.outside[class].push_back((job, node));
+            self.state.customers[customer].turn = gate.arrivals;
+            gate.outside[class].push_back((customer, node));
         }
         false
     }
 
-    fn issue_pass(&mut self, job: Id, region: usize) {
-        let class = self.state.class_of(job);
+    fn issue_pass(&mut self, customer: Id, region: usize) {
+        let class = self.state.class_of(customer);
         self.regions[region].room -= 1;
         self.regions[region].class_room[class] -= 1;
         self.state.count_in(self.sites.len() + region, class);
-        self.state.jobs[job].pass = Some(self.passes.insert(Pass { region, class, holders: 1 }));
+        self.state.customers[customer].pass =
+            Some(self.passes.insert(Pass { region, class, holders: 1 }));
     }
 
     pub(super) fn share_pass(&mut self, pass: Option<Id>) -> Option<Id> {
@@ -104,13 +105,13 @@ impl NetworkProcess {
     }
 
     #[inline]
-    pub(super) fn leave_region(&mut self, job: Id) {
-        if let Some(pass) = self.state.jobs[job].pass.take() {
+    pub(super) fn leave_region(&mut self, customer: Id) {
+        if let Some(pass) = self.state.customers[customer].pass.take() {
             self.return_pass(Some(pass));
         }
     }
 
-    /// Gives up one share of a pass. The last frees its room for a waiting job that fits: the earliest of
+    /// Gives up one share of a pass. The last frees its room for a waiting customer that fits: the earliest of
     /// the highest priority.
     pub(super) fn return_pass(&mut self, pass: Option<Id>) {
         let Some(pass) = pass else { return };
@@ -123,11 +124,14 @@ impl NetworkProcess {
         gate.class_room[class] += 1;
         let first = (0..self.state.classes)
             .filter(|&class| gate.has_room(class))
-            .filter_map(|class| Some((self.state.jobs[gate.outside[class].front()?.0].turn, class)))
+            .filter_map(|class| {
+                Some((self.state.customers[gate.outside[class].front()?.0].turn, class))
+            })
             .min_by_key(|&(turn, class)| (Reverse(gate.priorities[class]), turn));
-        if let Some((job, node)) = first.and_then(|(_, class)| gate.outside[class].pop_front()) {
-            self.issue_pass(job, region);
-            self.set_going(job, node, Step::Arrive);
+        if let Some((customer, node)) = first.and_then(|(_, class)| gate.outside[class].pop_front())
+        {
+            self.issue_pass(customer, region);
+            self.set_going(customer, node, Step::Arrive);
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The choice of a job's next node.
+//! The choice of a customer's next node.
 
 use qnlab_model::routed::{NodeKind, Policy, Routing, Target};
 
@@ -7,10 +7,10 @@ use super::{NetworkProcess, Site};
 use crate::SimError;
 use crate::random::Choice;
 
-/// What a job looks for the least of.
+/// What a customer looks for the least of.
 #[derive(Clone, Copy)]
 enum Cost {
-    Jobs,
+    Customers,
     ResponseTime,
     Utilization,
 }
@@ -54,7 +54,7 @@ impl Route {
                 Rule::Chance(Choice::new(targets.iter().map(|target| target.weight)))
             }
             Policy::RoundRobin => Rule::InTurn { next: 0 },
-            Policy::ShortestQueue => Rule::Least(Cost::Jobs),
+            Policy::ShortestQueue => Rule::Least(Cost::Customers),
             Policy::ShortestResponseTime => Rule::Least(Cost::ResponseTime),
             Policy::LeastUtilization => Rule::Least(Cost::Utilization),
             other => return Err(SimError::Unsupported(format!("cannot route by {other:?}"))),
@@ -62,16 +62,16 @@ impl Route {
         Ok(Self { rule, targets })
     }
 
-    /// Whether the targets get jobs in proportion to their weights, whatever the network's state.
+    /// Whether the targets get customers in proportion to their weights, whatever the network's state.
     pub fn follows_weights(&self) -> bool {
         self.targets.len() == 1 || !matches!(self.rule, Rule::Least(_))
     }
 }
 
-/// Per node: the most nodes, itself among them, of which a job chooses the one with the fewest jobs.
+/// Per node: the most nodes, itself among them, of which a customer chooses the one with the fewest customers.
 pub(super) fn alternatives(routes: &[Route], nodes: usize) -> Vec<f64> {
     let mut most = vec![1.0; nodes];
-    for route in routes.iter().filter(|route| matches!(route.rule, Rule::Least(Cost::Jobs))) {
+    for route in routes.iter().filter(|route| matches!(route.rule, Rule::Least(Cost::Customers))) {
         for target in &route.targets {
             most[target.node] = f64::max(most[target.node], route.targets.len() as f64);
         }
@@ -80,7 +80,7 @@ pub(super) fn alternatives(routes: &[Route], nodes: usize) -> Vec<f64> {
 }
 
 impl NetworkProcess {
-    /// The nodes and classes in which a job that came to `node` as `class`, or a task of it, may arrive next.
+    /// The nodes and classes in which a customer that came to `node` as `class`, or a task of it, may arrive next.
     pub(super) fn next_steps(
         &self,
         node: usize,
@@ -100,7 +100,7 @@ impl NetworkProcess {
         steps.into_iter()
     }
 
-    /// Where a job of `class` goes from `node`, if it has anywhere to go.
+    /// Where a customer of `class` goes from `node`, if it has anywhere to go.
     #[inline]
     pub(super) fn choose(&mut self, node: usize, class: usize) -> Option<Target> {
         let at = node * self.state.classes + class;
@@ -136,7 +136,7 @@ impl NetworkProcess {
     fn cost(&self, &Target { node, class, .. }: &Target, cost: Cost) -> f64 {
         let state = &self.state;
         match (cost, &self.sites[node]) {
-            (Cost::Jobs, _) => {
+            (Cost::Customers, _) => {
                 let itself = self.hold.is_some_and(|hold: Hold| hold.node == node);
                 state.present_at(node) - f64::from(itself)
             }

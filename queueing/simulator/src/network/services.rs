@@ -11,7 +11,7 @@ pub(super) struct Presence {
     pub flow: Flow,
     /// The rate of each batch of tasks, and its size.
     pub batches: Vec<(f64, f64)>,
-    /// In mean numbers of jobs: those in service and those that wait, and the service of visits that the
+    /// In mean numbers of customers: those in service and those that wait, and the service of visits that the
     /// traffic equations promise but the run has not had.
     pub busy: f64,
     pub waiting: f64,
@@ -60,11 +60,11 @@ impl Survey<'_> {
         for (place, capacity) in self.process.gates_of(node) {
             let gated = self.gates.entry(place).or_default();
             gated.flows.extend(present.iter().map(|it| it.flow.clone()));
-            (gated.capacity, gated.jobs) = (capacity, gated.jobs + busy + waiting);
+            (gated.capacity, gated.customers) = (capacity, gated.customers + busy + waiting);
             gated.room = gated.room.max(queue.room);
             gated.is_unavoidable |= queue.is_unavoidable;
         }
-        // Where jobs share a server, or are preempted, a long one also waits for long.
+        // Where customers share a server, or are preempted, a long one also waits for long.
         let stretch = if station.interrupts() { 1.0 + per(waiting, busy) } else { 1.0 };
         let mut work = self.gap;
         let mut own = Vec::new();

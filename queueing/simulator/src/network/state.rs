@@ -1,4 +1,4 @@
-//! What every node works on: the clock, the jobs and the running totals.
+//! What every node works on: the clock, the customers and the running totals.
 
 use std::ops::{Index, IndexMut};
 
@@ -54,9 +54,9 @@ impl<T> IndexMut<Id> for Arena<T> {
     }
 }
 
-/// A job, a task of a forked job, or the second phase that a job has left behind.
+/// A customer, a task of a forked customer, or the second phase that a customer has left behind.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Job {
+pub(super) struct Customer {
     pub class: u32,
     pub second_phase: bool,
     /// When its cycle began.
@@ -73,7 +73,7 @@ pub(super) struct Job {
     pub pass: Option<Id>,
 }
 
-/// The server that a job has finished at, and keeps until another place takes it.
+/// The server that a customer has finished at, and keeps until another place takes it.
 #[derive(Clone, Copy)]
 pub(super) struct Hold {
     pub node: usize,
@@ -90,7 +90,7 @@ pub(super) struct Tally {
     pub serving: Level,
     pub waiting: Level,
     pub drops: u64,
-    /// At a join, where the departures are tasks: the jobs that they became.
+    /// At a join, where the departures are tasks: the customers that they became.
     pub joined: u64,
 }
 
@@ -101,7 +101,7 @@ pub(super) struct SystemTally {
     pub cycles: u64,
     pub response: f64,
     pub waiting: f64,
-    /// What dropped jobs had spent of their last cycle.
+    /// What dropped customers had spent of their last cycle.
     pub lost_time: f64,
     pub drops: u64,
 }
@@ -112,7 +112,7 @@ pub(super) struct State {
     pub unit: Unit,
     pub origin: Origin,
     pub calendar: Calendar,
-    pub jobs: Arena<Job>,
+    pub customers: Arena<Customer>,
     pub classes: usize,
     /// By place (nodes, then regions), then class.
     pub tallies: Vec<Tally>,
@@ -126,8 +126,8 @@ impl State {
     }
 
     #[inline]
-    pub fn class_of(&self, job: Id) -> usize {
-        self.jobs[job].class as usize
+    pub fn class_of(&self, customer: Id) -> usize {
+        self.customers[customer].class as usize
     }
 
     #[inline]
@@ -157,37 +157,41 @@ impl State {
         tally.departures += 1;
     }
 
-    /// A new job of `class`, which is in the system from now.
+    /// A new customer of `class`, which is in the system from now.
     pub fn create(&mut self, class: usize) -> Id {
         self.system[class].present.change(self.now, 1.0);
-        self.jobs.insert(Job { class: class as u32, started: self.now, ..Job::default() })
+        self.customers.insert(Customer {
+            class: class as u32,
+            started: self.now,
+            ..Customer::default()
+        })
     }
 
     #[inline]
-    pub fn switch_class(&mut self, job: Id, class: usize) {
-        let job = &mut self.jobs[job];
-        if job.class as usize != class {
-            if job.family.is_none() {
-                self.system[job.class as usize].present.change(self.now, -1.0);
+    pub fn switch_class(&mut self, customer: Id, class: usize) {
+        let customer = &mut self.customers[customer];
+        if customer.class as usize != class {
+            if customer.family.is_none() {
+                self.system[customer.class as usize].present.change(self.now, -1.0);
                 self.system[class].present.change(self.now, 1.0);
             }
-            job.class = class as u32;
+            customer.class = class as u32;
         }
     }
 
-    /// Records that `job` has ended a cycle or left the network, and starts its next cycle.
+    /// Records that `customer` has ended a cycle or left the network, and starts its next cycle.
     #[inline]
-    pub fn end_cycle(&mut self, job: Id) {
-        let job = &mut self.jobs[job];
-        let tally = &mut self.system[job.class as usize];
-        let response = self.now - job.started;
-        let waiting = response - job.demand;
+    pub fn end_cycle(&mut self, customer: Id) {
+        let customer = &mut self.customers[customer];
+        let tally = &mut self.system[customer.class as usize];
+        let response = self.now - customer.started;
+        let waiting = response - customer.demand;
         tally.cycles += 1;
         tally.response += response;
         // The clock's rounding must not pass for a wait where there is none.
         if waiting.abs() > 64.0 * f64::EPSILON * (self.now + self.origin.latest) {
             tally.waiting += waiting;
         }
-        (job.started, job.demand) = (self.now, 0.0);
+        (customer.started, customer.demand) = (self.now, 0.0);
     }
 }

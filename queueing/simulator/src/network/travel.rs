@@ -1,4 +1,4 @@
-//! A job's way from one place that holds it to the next, which takes no time.
+//! A customer's way from one place that holds it to the next, which takes no time.
 
 use qnlab_model::routed::WhenFull;
 
@@ -6,10 +6,10 @@ use super::state::{Hold, Id};
 use super::{NetworkProcess, Site};
 use crate::SimError;
 
-/// More steps than this in one event mean that jobs circle without end.
+/// More steps than this in one event mean that customers circle without end.
 const MAX_STEPS: u32 = 30_000_000;
 
-/// What a job does next at a node.
+/// What a customer does next at a node.
 #[derive(Clone, Copy)]
 pub(super) enum Step {
     /// It comes to the node, which may be in another region.
@@ -24,15 +24,15 @@ pub(super) enum Step {
     Route,
 }
 
-/// A job that another one has set going. A list of these stands in for recursion.
+/// A customer that another one has set going. A list of these stands in for recursion.
 pub(super) struct Move {
-    pub job: Id,
+    pub customer: Id,
     pub node: usize,
     pub step: Step,
     pub hold: Option<Hold>,
 }
 
-/// How a job or a task comes to an end.
+/// How a customer or a task comes to an end.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Fate {
     Departed,
@@ -40,22 +40,22 @@ pub(super) enum Fate {
 }
 
 impl NetworkProcess {
-    /// Moves `job`, and then every job that this sets going, until all are held somewhere.
+    /// Moves `customer`, and then every customer that this sets going, until all are held somewhere.
     #[inline]
-    pub(super) fn travel(&mut self, job: Id, node: usize, step: Step) -> Result<(), SimError> {
-        let (mut job, mut node, mut step) = (job, node, step);
+    pub(super) fn travel(&mut self, customer: Id, node: usize, step: Step) -> Result<(), SimError> {
+        let (mut customer, mut node, mut step) = (customer, node, step);
         for _ in 0..MAX_STEPS {
             let next = match step {
-                Step::Leave | Step::Route => match self.leave(job, node, step)? {
+                Step::Leave | Step::Route => match self.leave(customer, node, step)? {
                     Some(target) => {
                         node = target;
-                        self.arrive(job, node)
+                        self.arrive(customer, node)
                     }
                     None => None,
                 },
-                Step::Arrive => self.arrive(job, node),
-                Step::Enter => self.enter(job, node),
-                Step::Split => self.split(job, node).map(|()| None)?,
+                Step::Arrive => self.arrive(customer, node),
+                Step::Enter => self.enter(customer, node),
+                Step::Split => self.split(customer, node).map(|()| None)?,
             };
             if let Some(next) = next {
                 step = next;
@@ -65,79 +65,79 @@ impl NetworkProcess {
                 self.release_hold();
             }
             let Some(next) = self.moves.pop_front() else { return Ok(()) };
-            (job, node, step, self.hold) = (next.job, next.node, next.step, next.hold);
+            (customer, node, step, self.hold) = (next.customer, next.node, next.step, next.hold);
         }
         Err(self.timeless(node))
     }
 
-    pub(super) fn set_going(&mut self, job: Id, node: usize, step: Step) {
-        self.moves.push_back(Move { job, node, step, hold: None });
+    pub(super) fn set_going(&mut self, customer: Id, node: usize, step: Step) {
+        self.moves.push_back(Move { customer, node, step, hold: None });
     }
 
-    /// The next node, unless the job pauses first or is split.
+    /// The next node, unless the customer pauses first or is split.
     #[inline]
-    fn leave(&mut self, job: Id, node: usize, step: Step) -> Result<Option<usize>, SimError> {
-        let class = self.state.class_of(job);
+    fn leave(&mut self, customer: Id, node: usize, step: Step) -> Result<Option<usize>, SimError> {
+        let class = self.state.class_of(customer);
         if matches!(step, Step::Leave) && self.references[class] == Some(node) {
-            self.state.end_cycle(job);
+            self.state.end_cycle(customer);
             if let Some(pool) = &mut self.thinking[class] {
-                pool.add(job, &mut self.state, &mut self.stream);
-                if self.state.jobs[job].family.is_none() {
+                pool.add(customer, &mut self.state, &mut self.stream);
+                if self.state.customers[customer].family.is_none() {
                     self.state.system[class].present.change(self.state.now, -1.0);
                 }
-                self.leave_region(job);
+                self.leave_region(customer);
                 return Ok(None);
             }
         }
         let Some(target) = self.choose(node, class) else {
-            return self.leave_without_route(job, node).map(|()| None);
+            return self.leave_without_route(customer, node).map(|()| None);
         };
-        self.state.switch_class(job, target.class);
+        self.state.switch_class(customer, target.class);
         Ok(Some(target.node))
     }
 
-    fn leave_without_route(&mut self, job: Id, node: usize) -> Result<(), SimError> {
+    fn leave_without_route(&mut self, customer: Id, node: usize) -> Result<(), SimError> {
         if let Site::Fork(_) = self.sites[node] {
-            return self.queue_at_fork(job, node);
+            return self.queue_at_fork(customer, node);
         }
         Err(SimError::Unsupported(format!(
             "class `{}` has no way on from `{}`",
-            self.class_names[self.state.class_of(job)],
+            self.class_names[self.state.class_of(customer)],
             self.names[node]
         )))
     }
 
     #[inline(always)]
-    fn arrive(&mut self, job: Id, node: usize) -> Option<Step> {
-        if !self.regions.is_empty() && !self.cross_border(job, node) {
+    fn arrive(&mut self, customer: Id, node: usize) -> Option<Step> {
+        if !self.regions.is_empty() && !self.cross_border(customer, node) {
             return None;
         }
-        let class = self.state.class_of(job);
+        let class = self.state.class_of(customer);
         match &mut self.sites[node] {
-            Site::Station(station) if station.is_full() => self.find_full(job, node),
+            Site::Station(station) if station.is_full() => self.find_full(customer, node),
             Site::Station(station) => {
                 if self.hold.is_none() {
-                    return (!station.admit(job, &mut self.state)).then_some(Step::Leave);
+                    return (!station.admit(customer, &mut self.state)).then_some(Step::Leave);
                 }
                 station.promised += 1;
                 Some(Step::Enter)
             }
             Site::Router | Site::Fork(_) => Some(Step::Leave),
             Site::ClassSwitch(rows) => {
-                self.state.switch_class(job, rows[class].draw(&mut self.stream));
+                self.state.switch_class(customer, rows[class].draw(&mut self.stream));
                 Some(Step::Leave)
             }
-            Site::Join(_) => self.join(job, node),
+            Site::Join(_) => self.join(customer, node),
             Site::Sink => {
                 self.state.tally(node, class).departures += 1;
-                self.end(job, Fate::Departed);
+                self.end(customer, Fate::Departed);
                 None
             }
         }
     }
 
-    fn find_full(&mut self, job: Id, node: usize) -> Option<Step> {
-        let class = self.state.class_of(job);
+    fn find_full(&mut self, customer: Id, node: usize) -> Option<Step> {
+        let class = self.state.class_of(customer);
         let station = self.sites[node].station()?;
         if self.hold.is_some_and(|hold| hold.node == node) {
             // It comes back to the room that it has not yet given up.
@@ -145,40 +145,40 @@ impl NetworkProcess {
             return Some(Step::Enter);
         }
         match station.when_full(class) {
-            WhenFull::Block => station.outside.push_back((job, self.hold.take())),
-            WhenFull::Drop if self.started => self.drop_at(job, node),
-            _ => station.outside.push_back((job, None)),
+            WhenFull::Block => station.outside.push_back((customer, self.hold.take())),
+            WhenFull::Drop if self.started => self.drop_at(customer, node),
+            _ => station.outside.push_back((customer, None)),
         }
         None
     }
 
-    fn enter(&mut self, job: Id, node: usize) -> Option<Step> {
+    fn enter(&mut self, customer: Id, node: usize) -> Option<Step> {
         if self.hold.is_some_and(|hold| hold.node == node) {
             self.release_hold();
         }
         let station = self.sites[node].station()?;
         station.promised -= 1;
-        if station.admit(job, &mut self.state) {
+        if station.admit(customer, &mut self.state) {
             return None;
         }
         self.offer_room(node);
         Some(Step::Leave)
     }
 
-    /// Promises any room at a station to the job that has waited longest for it.
+    /// Promises any room at a station to the customer that has waited longest for it.
     #[inline]
     pub(super) fn offer_room(&mut self, node: usize) {
         if let Some(station) = self.sites[node].station()
             && !station.outside.is_empty()
             && !station.is_full()
-            && let Some((job, hold)) = station.outside.pop_front()
+            && let Some((customer, hold)) = station.outside.pop_front()
         {
             station.promised += 1;
-            self.moves.push_back(Move { job, node, step: Step::Enter, hold });
+            self.moves.push_back(Move { customer, node, step: Step::Enter, hold });
         }
     }
 
-    /// Frees the server that the moving job has kept, if any.
+    /// Frees the server that the moving customer has kept, if any.
     pub(super) fn release_hold(&mut self) {
         if let Some(Hold { node, class, pass }) = self.hold {
             self.hold = None;
@@ -190,26 +190,26 @@ impl NetworkProcess {
         }
     }
 
-    pub(super) fn drop_at(&mut self, job: Id, place: usize) {
-        let class = self.state.class_of(job);
+    pub(super) fn drop_at(&mut self, customer: Id, place: usize) {
+        let class = self.state.class_of(customer);
         self.state.tally(place, class).drops += 1;
         self.last_drop = Some(place);
-        self.end(job, Fate::Dropped);
+        self.end(customer, Fate::Dropped);
     }
 
-    /// Ends a job or a task, and with the last task of a job that job too.
-    pub(super) fn end(&mut self, job: Id, fate: Fate) {
-        let mut ending = Some((job, fate));
-        while let Some((job, fate)) = ending {
-            self.leave_region(job);
-            let record = self.state.jobs[job];
+    /// Ends a customer or a task, and with the last task of a customer that customer too.
+    pub(super) fn end(&mut self, customer: Id, fate: Fate) {
+        let mut ending = Some((customer, fate));
+        while let Some((customer, fate)) = ending {
+            self.leave_region(customer);
+            let record = self.state.customers[customer];
             ending = match record.family {
                 Some(family) => self.lose_task(family, &record, fate),
                 None => {
                     let tally = &mut self.state.system[record.class as usize];
                     tally.present.change(self.state.now, -1.0);
                     match fate {
-                        Fate::Departed => self.state.end_cycle(job),
+                        Fate::Departed => self.state.end_cycle(customer),
                         Fate::Dropped => {
                             tally.drops += 1;
                             tally.lost_time += self.state.now - record.started;
@@ -218,7 +218,7 @@ impl NetworkProcess {
                     None
                 }
             };
-            self.state.jobs.free(job);
+            self.state.customers.free(customer);
         }
     }
 }

@@ -14,12 +14,12 @@ use crate::unseen::{Flow, Gap, Margin, SEVERAL, Unseen, Window, describe, per};
 /// What is uncertain about one class, or all, at one place or in the whole system.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Doubt {
-    /// In mean numbers of jobs: those in service, and those that wait.
+    /// In mean numbers of customers: those in service, and those that wait.
     pub serving: f64,
     pub waiting: f64,
     /// Of the system: those of `waiting` that a full station would keep in the stations before it.
     pub blocked: f64,
-    /// The rate of jobs that should come but hardly have.
+    /// The rate of customers that should come but hardly have.
     pub owed: f64,
     /// As fractions: of the flow, and of the congestion that stalls elsewhere bring here.
     pub flow: f64,
@@ -31,8 +31,8 @@ pub(super) struct Doubt {
 pub(super) struct Gated {
     pub capacity: f64,
     pub flows: Vec<Flow>,
-    /// The mean jobs at them, and the most that could wait for any.
-    pub jobs: f64,
+    /// The mean customers at them, and the most that could wait for any.
+    pub customers: f64,
     pub room: f64,
     pub is_unavoidable: bool,
 }
@@ -51,9 +51,9 @@ pub(super) struct Survey<'a> {
     doubts: Vec<Doubt>,
     /// Likewise by class: the usual time in the system, and the gap that longer ones leave.
     pub of_system: Vec<(f64, Gap)>,
-    /// Per chain, by its number: its cycles so far, and its closed jobs.
+    /// Per chain, by its number: its cycles so far, and its closed customers.
     chain_cycles: Vec<f64>,
-    pub chain_jobs: Vec<f64>,
+    pub chain_customers: Vec<f64>,
     /// The widest gap at any station, with that node and the class that leaves it.
     widest: (f64, usize, usize),
     /// The highest utilization of any queue.
@@ -96,10 +96,10 @@ impl NetworkProcess {
         if elapsed <= 0.0 {
             return Unseen::default();
         }
-        let (mut chain_cycles, mut chain_jobs) = (vec![0.0; classes], vec![0.0; classes]);
+        let (mut chain_cycles, mut chain_customers) = (vec![0.0; classes], vec![0.0; classes]);
         for (class, &chain) in self.chains.iter().enumerate() {
             chain_cycles[chain] += self.state.system[class].cycles as f64;
-            chain_jobs[chain] += self.closed_jobs(class);
+            chain_customers[chain] += self.closed_customers(class);
         }
         let mut survey = Survey {
             process: self,
@@ -111,13 +111,13 @@ impl NetworkProcess {
             doubts: vec![Doubt::default(); (self.names.len() + 1) * (classes + 1)],
             of_system: Vec::new(),
             chain_cycles,
-            chain_jobs,
+            chain_customers,
             widest: (0.0, 0, 0),
             busiest: 0.0,
             gates: BTreeMap::new(),
             unseen: Unseen::default(),
         };
-        let usual = |class| per(survey.mean_jobs(None, class), survey.cycle_rate(class));
+        let usual = |class| per(survey.mean_customers(None, class), survey.cycle_rate(class));
         survey.of_system = each_then_all(classes).map(|class| (usual(class), survey.gap)).collect();
         let queues = self.stations().filter(|(_, station)| !station.is_delay());
         survey.busiest =
@@ -153,7 +153,7 @@ impl Survey<'_> {
         self.process.total(Label { kind, station, class }).numerator / self.elapsed
     }
 
-    pub fn mean_jobs(&self, place: Option<usize>, class: Option<usize>) -> f64 {
+    pub fn mean_customers(&self, place: Option<usize>, class: Option<usize>) -> f64 {
         self.observed(QueueLength, place, class)
     }
 
@@ -167,7 +167,7 @@ impl Survey<'_> {
         class.map_or_else(|| self.chain_cycles.iter().sum(), of_chain) / self.elapsed
     }
 
-    /// The busy fraction of the station at `node`, and its mean waiting jobs.
+    /// The busy fraction of the station at `node`, and its mean waiting customers.
     pub fn busy_and_waiting(&self, node: usize) -> (f64, f64) {
         (self.observed(Utilization, Some(node), None), self.observed(WaitingTime, Some(node), None))
     }
@@ -225,7 +225,7 @@ impl Survey<'_> {
         }
     }
 
-    /// Closed jobs that are held up somewhere are missed everywhere else.
+    /// Closed customers that are held up somewhere are missed everywhere else.
     fn look_at_classes(&mut self) {
         let (process, classes) = (self.process, self.process.state.classes);
         let mut held = vec![0.0; classes];
@@ -239,13 +239,13 @@ impl Survey<'_> {
         for (class, &chain) in process.chains.iter().enumerate() {
             let is_seldom = (process.state.system[class].cycles as f64) < SEVERAL;
             let owed = if is_seldom { self.rates.cycles[class] } else { 0.0 };
-            let flow = per(held[chain], self.chain_jobs[chain]).min(1.0);
+            let flow = per(held[chain], self.chain_customers[chain]).min(1.0);
             let doubt = self.doubt(None, Some(class));
             (doubt.owed, doubt.flow) = (owed, doubt.flow.max(flow));
             if owed > 0.0 {
                 seldom.push(class);
-                // Its jobs' time is in the overall times, but may never be part of any cycle.
-                self.doubt(None, None).waiting += self.mean_jobs(None, Some(class));
+                // Its customers' time is in the overall times, but may never be part of any cycle.
+                self.doubt(None, None).waiting += self.mean_customers(None, Some(class));
             }
         }
         if let Some(&class) = seldom.first() {

@@ -5,12 +5,12 @@ use crate::SimError;
 use crate::clock::check_resolution;
 use crate::trend::{Trends, outlasts};
 
-/// How many jobs and tasks there may be beyond the closed population.
-const MAX_OPEN_JOBS: usize = 2_000_000;
+/// How many customers and tasks there may be beyond the closed population.
+const MAX_OPEN_CUSTOMERS: usize = 2_000_000;
 
 #[derive(Default)]
 pub(super) struct Watch {
-    pub most_jobs: usize,
+    pub most_customers: usize,
     population: usize,
     /// The shortest mean time, and its node.
     finest: Option<(f64, usize)>,
@@ -29,7 +29,7 @@ impl Watch {
     pub fn new(population: usize, places: usize, finest: Option<(f64, usize)>) -> Self {
         let trends = Trends::new(places, population);
         Self {
-            most_jobs: population + MAX_OPEN_JOBS,
+            most_customers: population + MAX_OPEN_CUSTOMERS,
             population,
             finest,
             trends,
@@ -41,8 +41,8 @@ impl Watch {
 impl NetworkProcess {
     /// The order of the work that [`Self::check`] does.
     fn check_cost(&self) -> u64 {
-        (self.state.tallies.len() + if self.may_deadlock { self.state.jobs.in_use() } else { 0 })
-            as u64
+        (self.state.tallies.len()
+            + if self.may_deadlock { self.state.customers.in_use() } else { 0 }) as u64
     }
 
     /// Checks before a slice is reported, unless that would cost more than the events since the last check.
@@ -59,7 +59,7 @@ impl NetworkProcess {
         self.check_deadlock()?;
         if now > self.watch.progress.0 {
             self.watch.progress = (now, events);
-        } else if events - self.watch.progress.1 > 2 * self.watch.most_jobs as u64 {
+        } else if events - self.watch.progress.1 > 2 * self.watch.most_customers as u64 {
             return Err(self.timeless(node));
         }
         if self.sources.is_empty() {
@@ -88,7 +88,7 @@ impl NetworkProcess {
     #[cold]
     pub(super) fn set_clock_back(&mut self) -> Result<(), SimError> {
         let (now, state) = (self.state.now, &mut self.state);
-        let times = state.tallies.len() + state.jobs.records.len();
+        let times = state.tallies.len() + state.customers.records.len();
         if !state.origin.advance(now, self.watch.events, times) {
             let Some((mean, node)) = self.watch.finest else { return Ok(()) };
             return check_resolution(now, mean, &self.names[node]);
@@ -96,7 +96,7 @@ impl NetworkProcess {
         self.sites.iter_mut().filter_map(Site::station).for_each(|at| at.set_back(state));
         state.tallies.iter_mut().for_each(|tally| tally.present.set_back(now));
         state.system.iter_mut().for_each(|tally| tally.present.set_back(now));
-        state.jobs.records.iter_mut().for_each(|job| job.started -= now);
+        state.customers.records.iter_mut().for_each(|customer| customer.started -= now);
         state.calendar.set_back(now);
         state.now = 0.0;
         Ok(())
@@ -113,34 +113,34 @@ impl NetworkProcess {
 
     fn overloaded(&self, place: usize) -> SimError {
         SimError::Unstable(format!(
-            "`{}` is overloaded: its queue has grown to {} jobs",
+            "`{}` is overloaded: its queue has grown to {} customers",
             self.names[place],
             self.backlog(place)
         ))
     }
 
-    /// Why there is no room for the jobs that `node` would add.
+    /// Why there is no room for the customers that `node` would add.
     pub(super) fn overflow(&self, node: usize) -> SimError {
         if let Err(deadlock) = self.check_deadlock() {
             return deadlock;
         }
         match (0..self.names.len()).max_by_key(|&place| self.backlog(place)) {
             Some(place)
-                if self.backlog(place) > self.watch.population + MAX_OPEN_JOBS / 20
+                if self.backlog(place) > self.watch.population + MAX_OPEN_CUSTOMERS / 20
                     && self.has_seen_it_all() =>
             {
                 self.overloaded(place)
             }
             _ => SimError::Unsupported(format!(
-                "`{}` would bring the network to more than {} jobs at once",
-                self.names[node], self.watch.most_jobs
+                "`{}` would bring the network to more than {} customers at once",
+                self.names[node], self.watch.most_customers
             )),
         }
     }
 
     pub(super) fn timeless(&self, node: usize) -> SimError {
         let name = &self.names[node];
-        SimError::Unsupported(format!("jobs keep passing `{name}` without any time going by"))
+        SimError::Unsupported(format!("customers keep passing `{name}` without any time going by"))
     }
 
     /// Why no event is left.
@@ -152,9 +152,9 @@ impl NetworkProcess {
         SimError::Unstable(match (occupied, self.last_drop) {
             (Some(node), _) => format!("service at `{}` never ends", self.names[node]),
             (_, Some(place)) => {
-                format!("no job is left: the last to be lost was at `{}`", self.names[place])
+                format!("no customer is left: the last to be lost was at `{}`", self.names[place])
             }
-            _ => "no job is left in the network".to_owned(),
+            _ => "no customer is left in the network".to_owned(),
         })
     }
 }

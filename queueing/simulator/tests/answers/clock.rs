@@ -7,7 +7,7 @@ use super::*;
 const UNITS: [f64; 6] = [1.0, 0.1, 1.0 / 3.0, 0.7, 1e-9, 3.3e7];
 
 #[test]
-fn a_job_that_comes_as_another_leaves_finds_room_in_any_unit() {
+fn a_customer_that_comes_as_another_leaves_finds_room_in_any_unit() {
     for unit in UNITS {
         let (gap, time) = (format!("interarrival.deterministic = {unit:e}"), 3.0 * unit);
         let service = format!("{{ deterministic = {time:e} }}");
@@ -42,7 +42,7 @@ fn a_seed_gives_one_run_in_every_unit() {
 }
 
 #[test]
-fn equally_fast_stations_share_the_jobs_in_any_unit() {
+fn equally_fast_stations_share_the_customers_in_any_unit() {
     for unit in UNITS {
         let [low, high, mean, gap] = [0.1, 0.2, 0.15, 0.3].map(|time| time * unit);
         let model = format!(

@@ -90,20 +90,20 @@ fn closed(random: &mut Random) -> Case {
     let chance = log_uniform(random, 1e-5, 1e-3);
     let long = log_uniform(random, 0.01, 0.2) / chance;
     let (service, mean, _) = phases((chance, long));
-    let (jobs, think) = (random.random_range(2..8_u32), random.random_range(5.0..20.0));
+    let (customers, think) = (random.random_range(2..8_u32), random.random_range(5.0..20.0));
     let (mut term, mut sum) = (1.0, 1.0);
-    for count in 1..jobs {
+    for count in 1..customers {
         let rate = f64::from(count) / think;
         let transform = (1.0 - chance) / (1.0 + rate) + chance / (1.0 + rate * long);
-        term *= f64::from(jobs - count) / f64::from(count) * (1.0 - transform) / transform;
+        term *= f64::from(customers - count) / f64::from(count) * (1.0 - transform) / transform;
         sum += term;
     }
-    let busy = 1.0 - 1.0 / (1.0 + f64::from(jobs) * mean / think * sum);
+    let busy = 1.0 - 1.0 / (1.0 + f64::from(customers) * mean / think * sum);
     let model = format!(
-        "class = [{{ name = 'a', population = {jobs}, think = {think} }}]
+        "class = [{{ name = 'a', population = {customers}, think = {think} }}]
          station = [{{ name = 'q', service = {service}, discipline = 'fcfs' }}]"
     );
-    (model, f64::from(jobs) * mean / busy - think)
+    (model, f64::from(customers) * mean / busy - think)
 }
 
 #[test]

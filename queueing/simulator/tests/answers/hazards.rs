@@ -1,10 +1,10 @@
-//! Deadlock, lost jobs and starvation, which a run need not live to see.
+//! Deadlock, lost customers and starvation, which a run need not live to see.
 
 use qnlab_model::MeasureKind::*;
 
 use super::*;
 
-/// `A` and `B` hold four jobs each and block, and `B` sends its jobs to `onward`.
+/// `A` and `B` hold four customers each and block, and `B` sends its customers to `onward`.
 fn blocking_pair(class: &str, onward: &str, more: &str) -> String {
     format!(
         "class = [{{ name = 'a', {class} }}]
@@ -19,7 +19,7 @@ fn blocking_pair(class: &str, onward: &str, more: &str) -> String {
 #[test]
 fn a_cycle_of_buffers_that_can_fill_is_named() {
     let (open, back) = ("arrival_rate = 0.05", "{ A = 0.3, sink = 0.7 }");
-    let closed = |jobs| format!("population = {jobs}, think = 200");
+    let closed = |customers| format!("population = {customers}, think = 200");
     let region =
         |room| format!("region = [{{ name = 'r', nodes = ['A', 'B'], capacity = {room} }}]");
     let router = "router = [{ name = 'r', to = { A = 0.3, sink = 0.7 } }]";
@@ -39,7 +39,7 @@ fn a_cycle_of_buffers_that_can_fill_is_named() {
 }
 
 #[test]
-fn closed_jobs_that_can_be_lost_are_named() {
+fn closed_customers_that_can_be_lost_are_named() {
     let model = |capacity| {
         format!(
             "class = [{{ name = 'a', population = 8, think = 100 }}]
@@ -59,12 +59,12 @@ fn two_priorities(urgent: &str, discipline: &str) -> String {
 
 #[test]
 fn a_class_that_starves_is_named_and_has_no_weight() {
-    for (jobs, discipline) in [(2, "priority"), (1, "priority-preemptive")] {
+    for (customers, discipline) in [(2, "priority"), (1, "priority-preemptive")] {
         let estimates =
-            run(&two_priorities(&format!("population = {jobs}"), discipline), 0.02, 1_000_000);
+            run(&two_priorities(&format!("population = {customers}"), discipline), 0.02, 1_000_000);
         assert_eq!(estimates.shortfall, None);
-        assert_covers(&estimates, ResponseTime, None, f64::from(jobs));
-        assert_covers(&estimates, QueueLength, None, f64::from(jobs) + 1.0);
+        assert_covers(&estimates, ResponseTime, None, f64::from(customers));
+        assert_covers(&estimates, QueueLength, None, f64::from(customers) + 1.0);
         assert_warns(&estimates, "`lo` starves at `q`");
     }
     assert_eq!(

@@ -5,7 +5,7 @@ use qnlab_simulator::Shortfall;
 
 use super::*;
 
-/// Jobs of 1 ms at a load of 0.2, and one in a million of 10 s, which `keys` put where they do harm.
+/// Customers of 1 ms at a load of 0.2, and one in a million of 10 s, which `keys` put where they do harm.
 fn rare_class(keys: &str, more: &str) -> String {
     format!(
         "class = [{{ name = 'web', arrival_rate = 200, priority = 1 }}, {{ name = 'report', arrival_rate = 0.0002 }}]
@@ -91,7 +91,7 @@ fn a_rare_loop_or_batch_carries_its_load() {
     let estimates = run(&format!("{start}\n{looping}"), 0.05, 50_000);
     assert!(estimates.shortfall.is_some());
     assert_covers(&estimates, ResponseTime, None, 2.0);
-    // A job waits for half of E[B²] = 1001 services of 0.1, at a load of 0.1.
+    // A customer waits for half of E[B²] = 1001 services of 0.1, at a load of 0.1.
     let batches =
         "fork = [{ name = 'r', to = [{ node = 'q', tasks = [[1, 0.9999999], [100000, 1e-7]] }] }]
         station = [{ name = 'q', service = { deterministic = 0.1 }, discipline = 'fcfs', to = 'j' }]
@@ -118,7 +118,7 @@ fn a_wait_without_a_mean_is_left_out() {
     assert_warns(&estimates, "no finite mean");
     assert_eq!(find(&estimates, ResponseTime, None), None);
     assert_covers(&estimates, Throughput, None, 0.02);
-    // These do not let one job hold up the rest without limit.
+    // These do not let one customer hold up the rest without limit.
     for (keys, response) in
         [("discipline = 'ps'", 2.0 / 0.96), ("capacity = 1", 2.0), ("servers = 9", 2.0)]
     {
@@ -142,7 +142,7 @@ fn a_finite_time_beside_an_infinite_one_is_kept() {
     assert_eq!(find(&estimates, ResponseTime, None), None);
     let inside = estimates.measures.iter().find(|it| it.kind == ResponseTime).unwrap();
     assert!((inside.value - 0.9).abs() <= inside.half_width.unwrap(), "{inside:?}");
-    // A lone closed job never waits behind its own service.
+    // A lone closed customer never waits behind its own service.
     let model = format!(
         "class = [{{ name = 'a', arrival_rate = 0.3 }}, {{ name = 'b', population = 1, think = 100 }}]
          station = [{{ name = 'q', service = [1, {heavy}], discipline = 'fcfs' }}]"

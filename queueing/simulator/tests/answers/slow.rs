@@ -25,7 +25,7 @@ fn assert_held_open(model: &str, station: Option<&str>, exact: f64) -> Estimates
 
 #[test]
 fn a_station_that_slows_down_has_a_second_level() {
-    let speed = |jobs: u32| if jobs < 16 { 1.0 } else { 0.1 };
+    let speed = |customers: u32| if customers < 16 { 1.0 } else { 0.1 };
     let speeds: Vec<_> = (1..=16).map(speed).collect();
     let model = format!(
         "class = [{{ name = 'a', population = 60, think = 150, reference = 'out' }}]
@@ -34,14 +34,14 @@ fn a_station_that_slows_down_has_a_second_level() {
     );
     // The birth-death chain of the repairman model.
     let (mut weight, mut total, mut sum) = (1.0, 1.0, 0.0);
-    for jobs in 1..=60 {
-        weight *= f64::from(61 - jobs) / 150.0 / speed(jobs);
-        (total, sum) = (total + weight, sum + weight * f64::from(jobs));
+    for customers in 1..=60 {
+        weight *= f64::from(61 - customers) / 150.0 / speed(customers);
+        (total, sum) = (total + weight, sum + weight * f64::from(customers));
     }
-    let jobs = sum / total;
+    let customers = sum / total;
     let estimates = run_for_response(&model, None, 30_000);
     assert_warns(&estimates, "`q` slows down as it fills");
-    assert_covers(&estimates, QueueLength, None, jobs);
+    assert_covers(&estimates, QueueLength, None, customers);
 }
 
 #[test]
@@ -50,11 +50,11 @@ fn visits_that_the_routes_promise_are_waited_for() {
     let looping = "station = [{ name = 'in', service = 1, to = { sink = 1, r = 1.6e-5 } },
                               { name = 'r', service = 1, to = { sink = 1e-5, r = 1 } }]";
     assert_held_open(&format!("{OPEN}{looping}"), None, (1.0 + 4.0) / 0.5);
-    // A fifth of the jobs come back much later, which brings the load to 0.875.
+    // A fifth of the customers come back much later, which brings the load to 0.875.
     let feedback = "station = [{ name = 'in', service = 1.4, to = { sink = 0.8, d = 0.2 } },
                                { name = 'd', service = 1e6, servers = 'infinite', to = 'in' }]";
     assert_held_open(&format!("{OPEN}{feedback}"), Some("in"), 1.4 / 0.125);
-    // Two queues of equal demand share three jobs, and a cycle is a visit to the first.
+    // Two queues of equal demand share three customers, and a cycle is a visit to the first.
     let closed = "class = [{ name = 'a', population = 3, reference = 'q' }]
         station = [{ name = 'q', service = 1, to = { q = 1, r = 1e-6 } },
                    { name = 'r', service = 10, to = { r = 1, q = 1e-5 } }]";
@@ -118,13 +118,13 @@ fn regular_sources_are_followed_through_their_beat() {
         )
     };
     assert_warns(&run(&model(1.000_001), 0.05, 100_000), "drift against each other");
-    // With a uniform offset, a job finds the other in service with chance 0.3, and then waits 0.15.
+    // With a uniform offset, a customer finds the other in service with chance 0.3, and then waits 0.15.
     assert_covers(&run(&model(1.000_02), 0.05, 10_000_000), ResponseTime, None, 0.345);
     assert_eq!(run(&model(1.5), 0.05, 100_000).shortfall, None);
 }
 
 #[test]
-fn a_class_that_jobs_leave_for_good_does_not_keep_a_run_going() {
+fn a_class_that_customers_leave_for_good_does_not_keep_a_run_going() {
     let model = "
         class = [{ name = 'cold', population = 2, reference = 'q' },
                  { name = 'warm', population = 1, reference = 'q' }]

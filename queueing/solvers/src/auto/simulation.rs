@@ -21,9 +21,9 @@ const FINE: f64 = 0.01;
 const COARSE: f64 = 0.05;
 const CRUDE: f64 = 0.25;
 
-/// No run is precise before every class has ended this many cycles, and every job that many.
+/// No run is precise before every class has ended this many cycles, and every customer that many.
 const CYCLES_OF_A_CLASS: f64 = 400.0;
-const CYCLES_OF_A_JOB: f64 = 25.0;
+const CYCLES_OF_A_CUSTOMER: f64 = 25.0;
 
 /// Keeping and judging the measures of one class at one station costs about as much as this many samples.
 const SAMPLES_FOR_A_STOP: f64 = 6000.0;
@@ -137,9 +137,9 @@ impl Effort {
         }
     }
 
-    fn add(&mut self, throughput: f64, jobs: u64, stops: f64) {
+    fn add(&mut self, throughput: f64, customers: u64, stops: f64) {
         if throughput > 0.0 {
-            let cycles = CYCLES_OF_A_CLASS.max(CYCLES_OF_A_JOB * jobs as f64);
+            let cycles = CYCLES_OF_A_CLASS.max(CYCLES_OF_A_CUSTOMER * customers as f64);
             self.time = self.time.max(cycles / throughput);
             self.rate += throughput * stops;
             self.stops += stops;

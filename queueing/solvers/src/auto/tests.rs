@@ -62,7 +62,7 @@ fn it_simulates_where_an_approximation_can_be_far_off() {
     };
     // Near enough an M/G/1 queue at load 0.2, whose wait is (1 × 0.1² + 0.05 × 2²) / (1 − 0.2).
     let unequal = fcfs(network(&[(1000, 1000.0), (1000, 20_000.0)], &[&[0.1, 2.0]]));
-    // A lone job that never thinks finds both servers in a second phase 2 times in 3, and then waits 1.
+    // A lone customer that never thinks finds both servers in a second phase 2 times in 3, and then waits 1.
     let mut phased = with_servers(fcfs(network(&[(1, 0.0)], &[&[1.0]])), 2);
     phased.stations[0].second_phase = vec![decimal(2.0)];
     // Too many classes for an exact solver, but they are alike, and so are as one class of 40.
@@ -84,9 +84,10 @@ fn it_simulates_where_an_approximation_can_be_far_off() {
 
 #[test]
 fn what_is_too_large_to_simulate_is_answered_with_a_warning() {
-    let jobs = 1_000_000_000;
-    let unequal = fcfs(network(&[(jobs, 1.0); 2], &[&[1.0, 2.0]]));
-    let multiservers = with_servers(network(&[(jobs, 1.0); 2], &[&[1.0, 2.0], &[0.1, 0.1]]), 4);
+    let customers = 1_000_000_000;
+    let unequal = fcfs(network(&[(customers, 1.0); 2], &[&[1.0, 2.0]]));
+    let multiservers =
+        with_servers(network(&[(customers, 1.0); 2], &[&[1.0, 2.0], &[0.1, 0.1]]), 4);
     let mut wide = with_servers(network(&[(2, 1.0); 150], &[&[1.0; 150]]), 2);
     wide.stations[0].copies = 150;
     for (network, solver) in

@@ -59,7 +59,7 @@ fn of_ab(model: &Model) -> Trust {
     if any_queue(|network, queue| !closed::serves_classes_alike(network, queue)) {
         Trust::new(7, 330, "with very unequal service times it can be 10 times too low")
     } else if any_queue(|_, queue| queue.has_second_phase()) {
-        Trust::new(11, 70, "with few jobs its waits are too low")
+        Trust::new(11, 70, "with few customers its waits are too low")
     } else {
         Trust::new(4, 48, "it gives all classes one wait")
     }
@@ -119,7 +119,7 @@ mod tests {
     type Family = fn(&mut ChaCha8Rng) -> Network;
 
     /// Times from 0.1 to 10, and think times that leave the busiest queue anywhere from idle to saturated.
-    fn loaded(rng: &mut ChaCha8Rng, queues: usize, jobs: u64, servers: &[u32]) -> Network {
+    fn loaded(rng: &mut ChaCha8Rng, queues: usize, customers: u64, servers: &[u32]) -> Network {
         let classes = rng.random_range(1..=3);
         let mut time = || 10f64.powf(rng.random_range(-1.0..1.0));
         let rows: Vec<Vec<_>> =
@@ -127,10 +127,10 @@ mod tests {
         let servers: Vec<_> =
             rows.iter().map(|_| servers[rng.random_range(0..servers.len())]).collect();
         let class = |r: usize| {
-            let jobs = rng.random_range(1..=jobs / classes as u64);
+            let customers = rng.random_range(1..=customers / classes as u64);
             let times = rows.iter().zip(&servers).map(|(row, &m)| row[r] / f64::from(m));
-            let saturating = times.fold(0.0, f64::max) * (jobs * classes as u64) as f64;
-            (jobs, saturating * 10f64.powf(rng.random_range(-1.0..0.5)))
+            let saturating = times.fold(0.0, f64::max) * (customers * classes as u64) as f64;
+            (customers, saturating * 10f64.powf(rng.random_range(-1.0..0.5)))
         };
         let loads: Vec<_> = (0..classes).map(class).collect();
         let mut network = network(&loads, &rows.iter().map(Vec::as_slice).collect::<Vec<_>>());
@@ -153,7 +153,8 @@ mod tests {
         for station in &mut network.stations {
             let Servers::Finite(plateau) = station.servers else { continue };
             let power = rng.random_range(0.3..1.0);
-            station.speeds = (1..=plateau).map(|jobs| f64::from(jobs).powf(power)).collect();
+            station.speeds =
+                (1..=plateau).map(|customers| f64::from(customers).powf(power)).collect();
             station.servers = Servers::Finite(1);
         }
         network

@@ -134,7 +134,7 @@ mod tests {
 
     #[test]
     fn slow_iterations_tell_their_progress() {
-        // Jobs move between two near bottlenecks about one at a time.
+        // Customers move between two near bottlenecks about one at a time.
         let model = network(&[(1_000_000, 0.0)], &[&[1.0], &[0.999_999]]).into();
         for solver in ["schweitzer", "chow", "linearizer", "linearizer-dm", "aql"] {
             let spec: SolverSpec = format!("{solver}:max_iterations=3e5").parse().unwrap();

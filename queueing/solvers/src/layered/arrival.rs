@@ -1,13 +1,13 @@
-//! What a request finds at a station, in jobs of its [rivals](super::rivals)' mean size.
+//! What a request finds at a station, in customers of its [rivals](super::rivals)' mean size.
 //!
-//! At a random time, a request would have these jobs ahead of it, at m servers with a load of L:
+//! At a random time, a request would have these customers ahead of it, at m servers with a load of L:
 //!
 //! ```text
 //! found = waiting + residual × P(all busy)        P(all busy) ≈ κ (L / m)^(√(2 (m + 1)) − 1)
 //! ```
 //!
 //! But by the arrival theorem it finds the station as it would be without its caller, where the others
-//! too wait less. In a product-form network of single servers, the A jobs then ahead satisfy exactly
+//! too wait less. In a product-form network of single servers, the A customers then ahead satisfy exactly
 //!
 //! ```text
 //! found = A + (the caller's load here) Var(n) + Σ (its load elsewhere) Cov(n, the queue there)
@@ -23,7 +23,7 @@
 //! ```
 //!
 //! which is exact for one rival, for Poisson arrivals and at saturation. Variable service acts like larger
-//! jobs. Last, κ makes all this exact, or agree with the multiserver method, for equal callers in M/M/m//N.
+//! customers. Last, κ makes all this exact, or agree with the multiserver method, for equal callers in M/M/m//N.
 //!
 //! Source: the power of the load is that of H. Sakasegawa, "An approximation formula Lq ≃ α ρ^β / (1 − ρ)",
 //! Annals of the Institute of Statistical Mathematics 29, 1977.

@@ -71,7 +71,7 @@ impl<'a> Server<'a> {
         self.settle(gain, waits);
     }
 
-    /// What a request adds to the queue: its work or, at a shared station, just one job.
+    /// What a request adds to the queue: its work or, at a shared station, just one customer.
     fn size(&self, stream: &Stream) -> f64 {
         if self.is_shared { 1.0 } else { stream.hold }
     }

@@ -1,4 +1,4 @@
-//! Mean value analysis: what an arrival finds is what the network holds with one job fewer.
+//! Mean value analysis: what an arrival finds is what the network holds with one customer fewer.
 
 pub(crate) mod approximate;
 pub(crate) mod exact;

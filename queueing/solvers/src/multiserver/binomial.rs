@@ -1,6 +1,6 @@
 //! The direct binomial (DB) and arrival-theorem binomial (AB) approximations.
 //!
-//! Both take each job to be at the queue independently, with probability P = (W + S) / (W + S + Z),
+//! Both take each customer to be at the queue independently, with probability P = (W + S) / (W + S + Z),
 //! and solve for W:
 //!
 //! ```text
@@ -11,7 +11,7 @@
 //! Several classes share one W, and are merged into one class whose S and Z are their means weighted
 //! by throughput.
 //!
-//! A second phase S2 holds a server while its job thinks, so it is added to S and taken from Z. Where
+//! A second phase S2 holds a server while its customer thinks, so it is added to S and taken from Z. Where
 //! that leaves Z below 0, P would pass 1. The wait is then the least that the servers' capacity allows,
 //! max(N S / m − S − Z, 0), which is what both give at P = 1.
 //!
@@ -119,14 +119,14 @@ impl Merged {
 
     pub fn direct_residual(self) -> f64 {
         let Self { servers, population, service, think, wait } = self;
-        let jobs = split_binomial(population, wait + service, think, servers);
+        let customers = split_binomial(population, wait + service, think, servers);
         let cycle = wait + service + think;
         // The two forms are equal, since within + beyond = N P. The first keeps the digits of a small
         // wait, and the second those of a long queue.
-        if jobs.beyond < jobs.within {
-            (cycle * jobs.beyond - population * wait) / jobs.within
+        if customers.beyond < customers.within {
+            (cycle * customers.beyond - population * wait) / customers.within
         } else {
-            population * service / jobs.within - cycle
+            population * service / customers.within - cycle
         }
     }
 

@@ -1,6 +1,6 @@
 //! The exact solution of M/M/m//N.
 //!
-//! An arrival sees the queue as it would be with N − 1 jobs, in which n are present with probability p(n):
+//! An arrival sees the queue as it would be with N − 1 customers, in which n are present with probability p(n):
 //!
 //! ```text
 //! p(n + 1) / p(n) = (N − 1 − n) S / (min(n + 1, m) Z)
@@ -53,7 +53,7 @@ pub(super) fn wait(population: f64, servers: f64, service: f64, think: f64) -> f
     if population <= servers {
         return 0.0;
     }
-    // While every server is busy, the number of thinking jobs is Poisson with this mean.
+    // While every server is busy, the number of thinking customers is Poisson with this mean.
     let thinking = servers * think / service;
     let backlog = population - servers - thinking;
     if think == 0.0 || is_out_of_reach(backlog, thinking) {

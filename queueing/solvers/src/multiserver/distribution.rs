@@ -1,4 +1,4 @@
-//! Means over the number of jobs present, summed outward from the most likely number.
+//! Means over the number of customers present, summed outward from the most likely number.
 //!
 //! The mode gets weight 1 and its neighbours follow by ratios, so nothing that matters underflows,
 //! every term is positive, and the work is a few standard deviations whatever the population.
@@ -57,13 +57,13 @@ pub(super) fn is_out_of_reach(distance: f64, variance: f64) -> bool {
     distance > 0.0 && distance * distance > 90.0 * (variance + distance / 3.0)
 }
 
-/// Splits the number present of `jobs` independent jobs, each `present` and `absent` for such times.
-pub(super) fn split_binomial(jobs: f64, present: f64, absent: f64, threshold: f64) -> Split {
+/// Splits the number present of `customers` independent customers, each `present` and `absent` for such times.
+pub(super) fn split_binomial(customers: f64, present: f64, absent: f64, threshold: f64) -> Split {
     let (p, q) = (present / (present + absent), absent / (present + absent));
-    let mean = jobs * p;
+    let mean = customers * p;
     if is_out_of_reach(mean - threshold, mean * q) {
         return Split { within: threshold, beyond: mean - threshold };
     }
-    let mode = (mean + p).floor().min(jobs);
-    split(jobs, mode, threshold, |n| (jobs - n) * p, |n| n * q)
+    let mode = (mean + p).floor().min(customers);
+    split(customers, mode, threshold, |n| (customers - n) * p, |n| n * q)
 }

@@ -4,7 +4,7 @@ use qnlab_model::{Discipline, Model, Network, Servers, Solution};
 
 use crate::{contract::SolveError, reduce::closed};
 
-/// The only station of a closed network at which jobs wait.
+/// The only station of a closed network at which customers wait.
 pub(super) struct Queue<'a> {
     pub network: &'a Network,
     /// Its index in the network.
@@ -14,7 +14,7 @@ pub(super) struct Queue<'a> {
     pub unit: f64,
     /// m.
     pub servers: f64,
-    /// The classes that have jobs and visit the queue.
+    /// The classes that have customers and visit the queue.
     pub visitors: Vec<Visitor>,
 }
 
@@ -26,7 +26,7 @@ pub(super) struct Visitor {
     pub population: f64,
     /// S, or its first phase.
     pub service: f64,
-    /// S2: how long the server stays busy after the job has left.
+    /// S2: how long the server stays busy after the customer has left.
     pub second_phase: f64,
     /// Z: think time and time at delays.
     pub think: f64,
@@ -38,7 +38,7 @@ impl Visitor {
         self.service + self.second_phase
     }
 
-    /// How many of `servers` the class can hold at once. One job can leave a second phase at each.
+    /// How many of `servers` the class can hold at once. One customer can leave a second phase at each.
     pub fn most_servers(&self, servers: f64) -> f64 {
         if self.second_phase > 0.0 { servers } else { self.population.min(servers) }
     }
@@ -84,7 +84,9 @@ impl<'a> Queue<'a> {
         let visitor = |class: usize| {
             Some(Visitor {
                 class,
-                population: network.classes[class].population().filter(|&jobs| jobs > 0)? as f64,
+                population: network.classes[class]
+                    .population()
+                    .filter(|&customers| customers > 0)? as f64,
                 service: station.service_of(class)?,
                 second_phase: station.second_phase_of(class),
                 think: closed::time_outside_queues(network, class) / station.visits_of(class),
@@ -104,12 +106,12 @@ impl<'a> Queue<'a> {
         Ok(Self { network, station: index, unit, servers: servers.into(), visitors })
     }
 
-    /// The jobs of all visiting classes.
+    /// The customers of all visiting classes.
     pub fn population(&self) -> f64 {
         self.visitors.iter().map(|visitor| visitor.population).sum()
     }
 
-    /// The most jobs that can be waiting at once.
+    /// The most customers that can be waiting at once.
     pub fn longest_line(&self) -> f64 {
         if self.visitors.iter().any(|visitor| visitor.second_phase > 0.0) {
             self.population()

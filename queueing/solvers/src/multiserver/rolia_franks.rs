@@ -42,14 +42,14 @@ pub(crate) static RF: Solver = Solver {
 /// One class's unknowns.
 #[derive(Clone, Copy, Default)]
 struct Wait {
-    /// Its wait over the level, which is the mean wait of all jobs.
+    /// Its wait over the level, which is the mean wait of all customers.
     proportion: f64,
     /// The last relative change that substitution asked of `proportion`.
     change: f64,
     /// The wait that the trial waits imply.
     implied: f64,
-    /// What one of its jobs adds to the queue.
-    job: Load,
+    /// What one of its customers adds to the queue.
+    customer: Load,
     /// What the classes before it add.
     before: Load,
 }
@@ -80,7 +80,7 @@ fn prepare(request: Request) -> Result<Prepared, SolveError> {
 fn solve(queue: &Queue, options: &Options) -> Result<Solution, SolveError> {
     let mut search = Search::new(options);
     let mut waits = vec![Wait { proportion: 1.0, ..Wait::default() }; queue.visitors.len()];
-    // No service time is over 1, and no job counts for more than `held` in U or in L.
+    // No service time is over 1, and no customer counts for more than `held` in U or in L.
     let held = most_held(queue);
     let all_busy = power(1.0 + held / queue.servers, queue.servers).max(std::f64::consts::E);
     let longest = (all_busy * held * queue.population() / queue.servers).min(1e150);
@@ -101,7 +101,7 @@ fn solve(queue: &Queue, options: &Options) -> Result<Solution, SolveError> {
     Ok(solution)
 }
 
-/// The most servers that one job keeps busy on average. Only second phases take it over 1.
+/// The most servers that one customer keeps busy on average. Only second phases take it over 1.
 fn most_held(queue: &Queue) -> f64 {
     let held = |visitor: &Visitor| visitor.both_phases() / (visitor.service + visitor.think);
     queue.visitors.iter().filter(|visitor| visitor.second_phase > 0.0).map(held).fold(1.0, f64::max)
@@ -109,25 +109,25 @@ fn most_held(queue: &Queue) -> f64 {
 
 /// Works out the waits that those of this level imply, and returns their level.
 fn imply(queue: &Queue, level: f64, waits: &mut [Wait]) -> f64 {
-    // Sums from both ends leave out the arriving job with no subtraction, which could cancel.
+    // Sums from both ends leave out the arriving customer with no subtraction, which could cancel.
     let mut before = Load::default();
     for (wait, visitor) in waits.iter_mut().zip(&queue.visitors) {
         let response = level * wait.proportion + visitor.service;
         let busy = visitor.both_phases() / (response + visitor.think);
         let work = busy * (response + visitor.second_phase);
-        (wait.job, wait.before) = (Load { busy, work }, before);
-        before = before.plus(visitor.population, wait.job);
+        (wait.customer, wait.before) = (Load { busy, work }, before);
+        before = before.plus(visitor.population, wait.customer);
     }
     let most_busy = queue.servers + most_held(queue);
     let (mut after, mut total) = (Load::default(), 0.0);
     for (wait, &Visitor { population, .. }) in waits.iter_mut().zip(&queue.visitors).rev() {
-        let seen = wait.before.plus(population - 1.0, wait.job).plus(1.0, after);
+        let seen = wait.before.plus(population - 1.0, wait.customer).plus(1.0, after);
         // At a solution U ≤ 1 for the class that waits least, and the others see at most one more
-        // job. So this cap moves no solution, and keeps U^m finite on the way there.
+        // customer. So this cap moves no solution, and keeps U^m finite on the way there.
         let utilization = seen.busy.min(most_busy) / queue.servers;
         wait.implied = power(utilization, queue.servers) * seen.work / queue.servers;
         total += population * wait.implied;
-        after = after.plus(population, wait.job);
+        after = after.plus(population, wait.customer);
     }
     total / queue.population()
 }

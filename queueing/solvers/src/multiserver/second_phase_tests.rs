@@ -20,7 +20,7 @@ fn a_second_phase_is_service_that_overlaps_thinking() {
 
 #[test]
 fn saturated_servers_are_busy_with_both_phases_and_respond_after_the_first() {
-    // Two servers of 1 + 3 complete half a job in unit time, so 60 jobs take 120 to cycle.
+    // Two servers of 1 + 3 complete half a customer in unit time, so 60 customers take 120 to cycle.
     for think in [0.5, 3.0, 6.0] {
         let network = two_phase(queue(2, &[(60, 1.0, think)]), &[3.0]);
         for (solver, error) in [("ctmc", 1e-9), ("db", 1e-9), ("ab", 0.02), ("rf", 0.02)] {

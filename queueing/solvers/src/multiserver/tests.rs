@@ -8,7 +8,7 @@ const ALL: [&str; 4] = ["birth-death", "db", "ab", "rf"];
 
 /// A first-come-first-served multiserver, from each class's (N, S, Z).
 pub(super) fn queue(servers: u32, classes: &[(u64, f64, f64)]) -> Network {
-    let loads: Vec<_> = classes.iter().map(|&(jobs, _, think)| (jobs, think)).collect();
+    let loads: Vec<_> = classes.iter().map(|&(customers, _, think)| (customers, think)).collect();
     let services: Vec<_> = classes.iter().map(|class| class.1).collect();
     let mut network = network(&loads, &[&services]);
     network.stations[0].servers = Servers::Finite(servers);
@@ -28,10 +28,14 @@ fn wait(solver: &str, servers: u32, class: (u64, f64, f64)) -> f64 {
 pub(super) fn random_classes(
     rng: &mut ChaCha8Rng,
     count: usize,
-    most_jobs: u64,
+    most_customers: u64,
 ) -> Vec<(u64, f64, f64)> {
     let class = |_| {
-        (rng.random_range(1..=most_jobs), rng.random_range(0.01..1.0), rng.random_range(0.01..5.0))
+        (
+            rng.random_range(1..=most_customers),
+            rng.random_range(0.01..1.0),
+            rng.random_range(0.01..5.0),
+        )
     };
     (0..count).map(class).collect()
 }
@@ -52,12 +56,12 @@ fn birth_death_equals_the_whole_chain() {
     let mut rng = seeded(1);
     for _ in 0..500 {
         let servers = [1, 2, 7, 40, 2000][rng.random_range(0..5)];
-        let (jobs, s, z) = random_classes(&mut rng, 1, 100 + 5 * u64::from(servers))[0];
-        let (all, m) = (jobs as f64, f64::from(servers));
+        let (customers, s, z) = random_classes(&mut rng, 1, 100 + 5 * u64::from(servers))[0];
+        let (all, m) = (customers as f64, f64::from(servers));
         let ratio = |n: f64| (all - n + 1.0) * s / (z * n.min(m));
-        let expected =
-            mean(jobs, ratio, |n| (n - m).max(0.0)) / mean(jobs, ratio, |n| (all - n) / z);
-        assert_close(wait("birth-death", servers, (jobs, s, z)), expected, 1e-8);
+        let expected = mean(customers, ratio, |n| (n - m).max(0.0))
+            / mean(customers, ratio, |n| (all - n) / z);
+        assert_close(wait("birth-death", servers, (customers, s, z)), expected, 1e-8);
     }
 }
 
@@ -71,23 +75,23 @@ fn birth_death_gives_known_throughputs() {
 }
 
 #[test]
-fn a_billion_jobs_reach_the_known_limits() {
-    let jobs = 1_000_000_000;
+fn a_billion_customers_reach_the_known_limits() {
+    let customers = 1_000_000_000;
     // M/M/2 at half load waits a third of a service time.
-    assert_close(wait("birth-death", 2, (jobs, 1.0, 1e9)), 1.0 / 3.0, 1e-7);
+    assert_close(wait("birth-death", 2, (customers, 1.0, 1e9)), 1.0 / 3.0, 1e-7);
     // At the knee one server is idle with Erlang's loss probability, about √(2 / πN).
     let knee = (2e9 / std::f64::consts::PI).sqrt();
-    assert_close(wait("birth-death", 1, (jobs, 1.0, 1e9)), knee, 1e-4);
+    assert_close(wait("birth-death", 1, (customers, 1.0, 1e9)), knee, 1e-4);
     // With one server AB is the open queue's W = ρ (W + S).
-    assert_close(wait("ab", 1, (jobs, 1.0, 2e9)), 1.0, 1e-7);
+    assert_close(wait("ab", 1, (customers, 1.0, 2e9)), 1.0, 1e-7);
     for solver in ALL {
-        assert_close(wait(solver, 4000, (jobs, 1.0, 5e4)), 2e5 - 1.0, 1e-5);
+        assert_close(wait(solver, 4000, (customers, 1.0, 5e4)), 2e5 - 1.0, 1e-5);
     }
 }
 
 #[test]
 fn a_tiny_wait_keeps_its_digits() {
-    // With N = m + 1, a job waits only if all the others are present.
+    // With N = m + 1, a customer waits only if all the others are present.
     let p: f64 = 1.0 / 1001.0;
     for method in ["fixed-point", "bisection"] {
         let at = |solver: &str| wait(&format!("{solver}:method={method}"), 20, (21, 1.0, 1000.0));
@@ -114,12 +118,12 @@ fn waits_with_spare_servers_or_no_think_time() {
 
 #[test]
 fn rolia_franks_gives_the_published_chance_that_all_are_busy() {
-    for (jobs, published) in
+    for (customers, published) in
         [(2, 0.0277), (3, 0.1084), (4, 0.2305), (5, 0.3696), (10, 0.7728), (50, 0.9706)]
     {
-        let cycle = wait("rf", 2, (jobs, 5.0, 10.0)) + 15.0;
-        let all_busy = ((jobs - 1) as f64 / cycle * 5.0 / 2.0).powi(2);
-        assert!((all_busy - published).abs() < 1e-4, "{all_busy} for {jobs} jobs");
+        let cycle = wait("rf", 2, (customers, 5.0, 10.0)) + 15.0;
+        let all_busy = ((customers - 1) as f64 / cycle * 5.0 / 2.0).powi(2);
+        assert!((all_busy - published).abs() < 1e-4, "{all_busy} for {customers} customers");
     }
 }
 
@@ -129,12 +133,12 @@ fn the_binomial_waits_satisfy_their_equations() {
     for case in 0..300 {
         let servers = rng.random_range(1..20);
         let classes = random_classes(&mut rng, 1 + case % 3, 80);
-        let (jobs, m) = (classes.iter().map(|class| class.0).sum::<u64>(), f64::from(servers));
-        for (solver, trials) in [("db", jobs), ("ab", jobs - 1)] {
+        let (customers, m) = (classes.iter().map(|class| class.0).sum::<u64>(), f64::from(servers));
+        for (solver, trials) in [("db", customers), ("ab", customers - 1)] {
             let solution = solve(&format!("{solver}:tolerance=1e-13"), &queue(servers, &classes));
             let (w, x) = (solution.waiting[0], solution.throughput.iter().sum::<f64>());
             let busy: f64 = classes.iter().zip(&solution.throughput).map(|(c, x)| c.1 * x).sum();
-            let p = solution.queue_length.iter().sum::<f64>() / jobs as f64;
+            let p = solution.queue_length.iter().sum::<f64>() / customers as f64;
             let ratio = |n: f64| (trials as f64 - n + 1.0) / n * p / (1.0 - p);
             if solver == "db" {
                 assert_close(busy, mean(trials, ratio, |n| n.min(m)), 1e-9);
@@ -155,8 +159,8 @@ fn rolia_franks_waits_satisfy_their_equations() {
         let solution = solve("rf:tolerance=1e-12", &queue(servers, &classes));
         for k in 0..classes.len() {
             let (mut busy, mut work) = (0.0, 0.0);
-            for (i, &(jobs, service, _)) in classes.iter().enumerate() {
-                let kept = 1.0 - f64::from(i == k) / jobs as f64;
+            for (i, &(customers, service, _)) in classes.iter().enumerate() {
+                let kept = 1.0 - f64::from(i == k) / customers as f64;
                 busy += kept * service * solution.throughput[i];
                 work += kept * service * solution.queue_length[i];
             }
@@ -173,9 +177,9 @@ fn both_methods_converge_to_one_answer_on_extreme_models() {
         let mut spread = |low: f64, high: f64| 10f64.powf(rng.random_range(low..high));
         let servers = spread(0.0, [1.0, 3.7][case % 2]) as u32;
         let class = |_| {
-            let (jobs, service) = (spread(0.0, [0.5, 3.0, 9.0][case % 3]), spread(-4.0, 2.0));
-            let think = jobs * service / f64::from(servers) / spread(-1.5, 1.0);
-            (jobs as u64, service, if spread(0.0, 1.0) < 1.2 { 0.0 } else { think })
+            let (customers, service) = (spread(0.0, [0.5, 3.0, 9.0][case % 3]), spread(-4.0, 2.0));
+            let think = customers * service / f64::from(servers) / spread(-1.5, 1.0);
+            (customers as u64, service, if spread(0.0, 1.0) < 1.2 { 0.0 } else { think })
         };
         let network = queue(servers, &(0..1 + case % 5).map(class).collect::<Vec<_>>());
         for solver in ["db", "ab", "rf"] {

@@ -7,7 +7,7 @@
 //! ```
 //!
 //! The largest class varies slowest, and only one slice across it is kept: until a constant is
-//! overwritten, it is that of the population with one job fewer in the largest class.
+//! overwritten, it is that of the population with one customer fewer in the largest class.
 
 use super::{Arrival, Extended, Loads, REPORT_EVERY, table};
 use crate::contract::{Context, Cost, SolveError};
@@ -15,11 +15,11 @@ use crate::contract::{Context, Cost, SolveError};
 /// Measured time for one term of a recurrence, with its share of the sweep.
 const SECONDS_PER_TERM: f64 = 2.5e-9;
 
-/// A class that has jobs at the current population.
+/// A class that has customers at the current population.
 #[derive(Clone, Copy)]
 struct Step {
     class: usize,
-    /// How far back the row with one of its jobs fewer lies.
+    /// How far back the row with one of its customers fewer lies.
     stride: usize,
 }
 
@@ -27,16 +27,16 @@ struct Step {
 pub(super) struct Point<'a> {
     constants: &'a mut [Extended],
     row: usize,
-    jobs: &'a [u64],
+    customers: &'a [u64],
     steps: &'a [Step],
 }
 
 impl Point<'_> {
-    /// Some class r that has jobs, 1 / n_r, and the row at n − e_r; none at the empty population.
+    /// Some class r that has customers, 1 / n_r, and the row at n − e_r; none at the empty population.
     #[inline(always)]
     pub fn one_fewer(&self) -> Option<(usize, Extended, &[Extended])> {
         let &Step { class, stride } = self.steps.first()?;
-        let share = (self.jobs[class] as f64).recip();
+        let share = (self.customers[class] as f64).recip();
         Some((class, share.into(), &self.constants[self.row - stride..]))
     }
 
@@ -74,7 +74,7 @@ impl Lattice<'_> {
 
     /// The populations of the classes from `first` on.
     fn size(&self, first: usize) -> f64 {
-        self.loads.population[first..].iter().map(|&jobs| jobs as f64 + 1.0).product()
+        self.loads.population[first..].iter().map(|&customers| customers as f64 + 1.0).product()
     }
 
     /// Visits every population. `constant` sets the algorithm's own columns and returns G(n).
@@ -86,23 +86,25 @@ impl Lattice<'_> {
         let Loads { population, demand, .. } = self.loads;
         let width = self.own_columns + demand.len();
         let (mut strides, mut length) = (vec![0], width);
-        for &jobs in &population[1..] {
+        for &customers in &population[1..] {
             strides.push(length);
-            length *= jobs as usize + 1;
+            length *= customers as usize + 1;
         }
         let mut constants = table(length, Extended::ZERO)?;
         let mut arrivals: Vec<_> = population.iter().map(|_| Arrival::default()).collect();
-        let (mut jobs, mut steps) = (vec![0; population.len()], Vec::new());
-        let mut missing: u128 = population.iter().map(|&jobs| u128::from(jobs)).sum();
+        let (mut customers, mut steps) = (vec![0; population.len()], Vec::new());
+        let mut missing: u128 = population.iter().map(|&customers| u128::from(customers)).sum();
         let (mut row, mut visited) = (0, 0usize);
 
         while missing > 0 {
-            let mut point = Point { constants: &mut constants, row, jobs: &jobs, steps: &steps };
+            let mut point =
+                Point { constants: &mut constants, row, customers: &customers, steps: &steps };
             let g = constant(&mut point);
             let queues = (self.own_columns..).zip(demand);
             if missing == 1 {
                 let seen = queues.clone().map(|(column, at)| point.carried(column, at) / g);
-                let class = jobs.iter().zip(population).take_while(|(n, all)| n == all).count();
+                let class =
+                    customers.iter().zip(population).take_while(|(n, all)| n == all).count();
                 arrivals[class] = Arrival { ln_g: g.ln(), seen: seen.collect() };
             }
             for (column, at) in queues {
@@ -110,16 +112,16 @@ impl Lattice<'_> {
             }
 
             let mut class = 1;
-            while class < jobs.len() && jobs[class] == population[class] {
-                missing += u128::from(std::mem::take(&mut jobs[class]));
+            while class < customers.len() && customers[class] == population[class] {
+                missing += u128::from(std::mem::take(&mut customers[class]));
                 class += 1;
             }
-            (class, row) = if class == jobs.len() { (0, 0) } else { (class, row + width) };
-            jobs[class] += 1;
+            (class, row) = if class == customers.len() { (0, 0) } else { (class, row + width) };
+            customers[class] += 1;
             missing -= 1;
-            if jobs[class] == 1 || (class != 1 && jobs.len() > 1) {
+            if customers[class] == 1 || (class != 1 && customers.len() > 1) {
                 steps.clear();
-                let present = (0..jobs.len()).filter(|&class| jobs[class] > 0);
+                let present = (0..customers.len()).filter(|&class| customers[class] > 0);
                 steps.extend(present.map(|class| Step { class, stride: strides[class] }));
             }
             visited += 1;

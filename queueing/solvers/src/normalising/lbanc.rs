@@ -1,6 +1,6 @@
 //! LBANC, the local balance algorithm for normalising constants: mean value analysis, unnormalised.
 //!
-//! With c_k copies of queue k, and any class r that has jobs:
+//! With c_k copies of queue k, and any class r that has customers:
 //!
 //! ```text
 //! n_r G(n) = Z_r G(n − e_r) + Σ_k c_k D_kr G(+k, n − e_r)

@@ -36,7 +36,7 @@ const ACCEPTS: &str = "closed, product form; single-server queues and delays";
 /// Constants computed between two reports of progress.
 const REPORT_EVERY: usize = 1 << 20;
 
-/// The classes that have jobs and visit a queue, by falling population, in the network's time unit.
+/// The classes that have customers and visit a queue, by falling population, in the network's time unit.
 struct Loads {
     population: Vec<u64>,
     /// Per class, delays included.
@@ -67,11 +67,11 @@ impl Loads {
     }
 }
 
-/// The network as a job of class r finds it: at population N − e_r.
+/// The network as a customer of class r finds it: at population N − e_r.
 #[derive(Default)]
 struct Arrival {
     ln_g: f64,
-    /// Per queue: mean jobs at one copy.
+    /// Per queue: mean customers at one copy.
     seen: Vec<Extended>,
 }
 
@@ -96,7 +96,8 @@ impl Algorithm {
 
 fn solution(demands: &Demands, loads: &Loads, arrivals: &[Arrival]) -> Solution {
     let seen = arrivals.iter().flat_map(|arrival| &arrival.seen);
-    let mut solution = demands.solution(&seen.map(|jobs| jobs.value()).collect::<Vec<_>>());
+    let mut solution =
+        demands.solution(&seen.map(|customers| customers.value()).collect::<Vec<_>>());
 
     // G(N) = G(N − e_r) / X_r for any class r.
     let mut log_g = arrivals.first().map_or(0.0, |arrival| {
@@ -107,8 +108,8 @@ fn solution(demands: &Demands, loads: &Loads, arrivals: &[Arrival]) -> Solution 
     });
     // A class that visits no queue is a factor of its own.
     for (r, class) in demands.network.classes.iter().enumerate() {
-        if let (Some(jobs @ 1..), false) = (class.population(), demands.classes.contains(&r)) {
-            log_g += jobs as f64 * think(demands.network, r).ln() - ln_factorial(jobs);
+        if let (Some(customers @ 1..), false) = (class.population(), demands.classes.contains(&r)) {
+            log_g += customers as f64 * think(demands.network, r).ln() - ln_factorial(customers);
         }
     }
     solution.extra.push(Measure::new(MeasureKind::LogG, None, None, log_g));

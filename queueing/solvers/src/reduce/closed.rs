@@ -100,7 +100,7 @@ pub(crate) fn solution_from_waits(network: &Network, waiting: Vec<f64>) -> Solut
     solution
 }
 
-/// Whether every class that has jobs and visits the station has the same service time there.
+/// Whether every class that has customers and visits the station has the same service time there.
 pub(crate) fn serves_classes_alike(network: &Network, station: &Station) -> bool {
     let mut services = (0..network.classes.len())
         .filter(|&class| network.classes[class].population() != Some(0))

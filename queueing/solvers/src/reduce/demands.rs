@@ -4,7 +4,7 @@ use qnlab_model::{Model, Network, Solution};
 
 use crate::{contract::SolveError, reduce::closed};
 
-/// The classes that can meet other jobs at a queue, and the queues.
+/// The classes that can meet other customers at a queue, and the queues.
 ///
 /// Queue lengths do not depend on a class's unit of time, so each class's longest time is made 1.
 pub(crate) struct Demands<'a> {
@@ -27,12 +27,14 @@ impl<'a> Demands<'a> {
     pub fn of(model: &'a Model) -> Result<Self, SolveError> {
         let network = closed::closed_fixed_rate(model)?;
         let stations = &network.stations;
-        let jobs = |class: usize| network.classes[class].population().unwrap_or(0);
+        let customers = |class: usize| network.classes[class].population().unwrap_or(0);
         let queues: Vec<_> = (0..stations.len()).filter(|&k| !stations[k].is_delay()).collect();
         let mut classes: Vec<_> = (0..network.classes.len())
-            .filter(|&r| jobs(r) > 0 && queues.iter().any(|&k| !stations[k].demand[r].is_zero()))
+            .filter(|&r| {
+                customers(r) > 0 && queues.iter().any(|&k| !stations[k].demand[r].is_zero())
+            })
             .collect();
-        classes.sort_by_key(|&class| std::cmp::Reverse(jobs(class)));
+        classes.sort_by_key(|&class| std::cmp::Reverse(customers(class)));
 
         let cells = classes.len() * queues.len();
         let (mut demand, mut total_demand) = (Vec::with_capacity(cells), Vec::with_capacity(cells));
@@ -50,7 +52,7 @@ impl<'a> Demands<'a> {
             }
             bare_cycle.push(cycle);
         }
-        let population = classes.iter().map(|&class| jobs(class) as f64).collect();
+        let population = classes.iter().map(|&class| customers(class) as f64).collect();
         Ok(Self { network, classes, queues, population, bare_cycle, demand, total_demand })
     }
 
@@ -62,7 +64,7 @@ impl<'a> Demands<'a> {
         self.queues.len()
     }
 
-    /// The solution in which arrivals find `seen` jobs, laid out like `demand`, at one copy of a queue.
+    /// The solution in which arrivals find `seen` customers, laid out like `demand`, at one copy of a queue.
     pub fn solution(&self, seen: &[f64]) -> Solution {
         let (classes, stations) = (self.network.classes.len(), &self.network.stations);
         let mut waiting = vec![0.0; classes * stations.len()];

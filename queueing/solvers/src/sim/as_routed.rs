@@ -1,6 +1,6 @@
 //! A plain network as a routed one with the same means, and its measures on the way back.
 //!
-//! A cycle passes the stations in order. With V visits to all copies of a station together, a job skips
+//! A cycle passes the stations in order. With V visits to all copies of a station together, a customer skips
 //! it with chance 1 − V if V < 1, and comes again with chance 1 − 1/V if V > 1. Each visit is to a copy
 //! drawn at random. Node k is the first copy of station k, and stands for all of them in the results.
 
@@ -13,7 +13,7 @@ use qnlab_model::{
 
 use crate::contract::SolveError;
 
-fn has_jobs(load: &Load) -> bool {
+fn has_customers(load: &Load) -> bool {
     match load {
         Load::Closed(population) => *population > 0,
         Load::Open(rate) => !rate.is_zero(),
@@ -22,7 +22,7 @@ fn has_jobs(load: &Load) -> bool {
 
 /// Whether nothing ever happens.
 pub(super) fn is_empty(network: &Network) -> bool {
-    !network.classes.iter().any(|class| has_jobs(&class.load))
+    !network.classes.iter().any(|class| has_customers(&class.load))
 }
 
 pub(super) fn routed(network: &Network) -> Result<RoutedNetwork, SolveError> {
@@ -65,7 +65,7 @@ pub(super) fn routed(network: &Network) -> Result<RoutedNetwork, SolveError> {
         lowered.name.clone_from(&class.name);
         let (start, mut next) = match (&class.load, open) {
             (Load::Open(rate), Some(ends)) if !rate.is_zero() => ends,
-            // An open class with no arrivals is as good as a closed one with no jobs.
+            // An open class with no arrivals is as good as a closed one with no customers.
             _ => {
                 let mut cycle = Cycle::default();
                 (cycle.population, cycle.reference) = (class.population().unwrap_or(0), reference);

@@ -61,7 +61,7 @@ fn visits_copies_speeds_and_open_classes_keep_their_means() {
 }
 
 #[test]
-fn a_second_phase_delays_the_next_job_as_pollaczek_and_khinchine_say() {
+fn a_second_phase_delays_the_next_customer_as_pollaczek_and_khinchine_say() {
     let mut network = mm1(0.25);
     network.stations[0].second_phase = vec![1.into()];
     let (solution, model) = (solve("sim", &network), network.into());

@@ -23,10 +23,10 @@ fn every_measure_of_an_exact_solver_is_the_simulated_one() {
         let named = analytic_solvers().map(|solver| solver.name).filter(|&name| name != "auto");
         let answers = named.filter_map(|name| Some((name, try_solve_model(name, &model).ok()?)));
         let exact: Vec<_> = answers.filter(|(_, solution)| solution.exact).collect();
-        let jobs =
+        let customers =
             |(_, solution): &(_, Solution)| solution.measure(&model, QueueLength, None, None);
         // An open queue near saturation needs a longer run.
-        if exact.first().and_then(jobs).is_none_or(|jobs| jobs > 12.0) {
+        if exact.first().and_then(customers).is_none_or(|customers| customers > 12.0) {
             continue;
         }
         models += 1;
@@ -50,7 +50,7 @@ fn every_measure_of_an_exact_solver_is_the_simulated_one() {
 
 #[test]
 fn under_class_switching_a_cycle_belongs_to_the_class_that_ends_it() {
-    // Two M/M/1 queues, at loads 0.1 and 0.4. A quarter of the jobs pass both, and all leave as `b`.
+    // Two M/M/1 queues, at loads 0.1 and 0.4. A quarter of the customers pass both, and all leave as `b`.
     let model = parsed(
         "class = [{ name = 'a', arrival_rate = 0.1, to = 's1' }, { name = 'b', arrival_rate = 0.3, to = 's2' }]
          station = [{ name = 's1', service = { a = 1 }, to = [{ node = 's2', class = 'b' }] },
@@ -75,8 +75,9 @@ fn times_that_are_not_independent_or_never_drift_have_no_exact_answer() {
         format!("station = [{{ name = 's', service = {{ trace = [{long_then_short}] }} }}]");
     let fixed = "station = [{ name = 's', service = { deterministic = 1 } },
                             { name = 'd', service = { deterministic = 1 }, servers = 'infinite' }]";
-    let closed =
-        |jobs: u32| parsed(&format!("class = [{{ name = 'a', population = {jobs} }}]\n{fixed}"));
+    let closed = |customers: u32| {
+        parsed(&format!("class = [{{ name = 'a', population = {customers} }}]\n{fixed}"))
+    };
     for (model, reason) in [(parsed(&format!("{open}\n{trace}")), "trace"), (closed(2), "in step")]
     {
         let error = try_solve_model("mva", &model).unwrap_err();

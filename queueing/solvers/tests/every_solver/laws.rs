@@ -59,9 +59,9 @@ fn assert_operational_laws(network: &Network, solution: &Solution) {
         match &class.load {
             Load::Open(rate) => assert_close(throughput, rate.value(), 1e-12),
             Load::Closed(population) => {
-                let jobs =
+                let customers =
                     throughput * class.think.value() + of_class(MeasureKind::QueueLength, None);
-                assert_close(jobs, *population as f64, 1e-9);
+                assert_close(customers, *population as f64, 1e-9);
             }
         }
         for (k, station) in

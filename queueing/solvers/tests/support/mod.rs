@@ -39,7 +39,8 @@ pub fn decimal(value: f64) -> Decimal {
 
 /// Classes `C0`… from (population, think), and single servers `S0`… from their demands.
 pub fn network(classes: &[(u64, f64)], demands: &[&[f64]]) -> Network {
-    let class = |(r, &(jobs, think))| Class::closed(format!("C{r}"), jobs, decimal(think));
+    let class =
+        |(r, &(customers, think))| Class::closed(format!("C{r}"), customers, decimal(think));
     let station = |(k, row): (usize, &&[f64])| {
         Station::new(format!("S{k}"), row.iter().copied().map(decimal).collect())
     };
@@ -52,7 +53,7 @@ pub fn network(classes: &[(u64, f64)], demands: &[&[f64]]) -> Network {
 /// Table 5.3 of A. Chugh, "Algorithms for System Performance Analysis", Imperial College London, 2012.
 pub fn stress_case() -> Network {
     network(
-        &[10000, 5000, 1000, 500, 100, 50, 10].map(|jobs| (jobs, 0.0)),
+        &[10000, 5000, 1000, 500, 100, 50, 10].map(|customers| (customers, 0.0)),
         &[
             &[64., 77., 93., 27., 19., 60., 8.],
             &[68., 70., 14., 22., 32., 2., 64.],
@@ -68,11 +69,11 @@ pub fn seeded(seed: u64) -> ChaCha8Rng {
 }
 
 /// A closed network that may have delays, copies, empty classes, zero demands and no think time.
-pub fn random_network(rng: &mut ChaCha8Rng, classes: usize, most_jobs: u64) -> Network {
+pub fn random_network(rng: &mut ChaCha8Rng, classes: usize, most_customers: u64) -> Network {
     let mut time = |zero: f64| if rng.random_bool(zero) { 0.0 } else { rng.random_range(0.1..5.0) };
     let thinks: Vec<_> = (0..classes).map(|_| time(0.4)).collect();
     let rows = [0.25, 0.25, 0.0].map(|zero| (0..classes).map(|_| time(zero)).collect::<Vec<_>>());
-    let loads: Vec<_> = thinks.iter().map(|&z| (rng.random_range(0..=most_jobs), z)).collect();
+    let loads: Vec<_> = thinks.iter().map(|&z| (rng.random_range(0..=most_customers), z)).collect();
     let mut network = network(&loads, &rows.each_ref().map(Vec::as_slice));
     for station in &mut network.stations {
         station.copies = if rng.random_bool(0.2) { 2 } else { 1 };
@@ -123,19 +124,19 @@ pub fn assert_all_close(actual: &[f64], expected: &[f64], relative: f64) {
     }
 }
 
-/// Checks that no job is lost, that Little's law holds, and that the unit of time does not matter.
+/// Checks that no customer is lost, that Little's law holds, and that the unit of time does not matter.
 pub fn assert_lawful(solver: &str, network: &Network) {
     let solution = solve(solver, network);
     for (r, class) in network.classes.iter().enumerate() {
         let throughput = solution.throughput[r];
-        let mut jobs = throughput * class.think.value();
+        let mut customers = throughput * class.think.value();
         for (k, station) in network.stations.iter().enumerate() {
             let cell = k * network.classes.len() + r;
             let residence = solution.waiting[cell] + station.demand[r].value();
             assert_close(solution.queue_length[cell], throughput * residence, 1e-12);
-            jobs += f64::from(station.copies) * solution.queue_length[cell];
+            customers += f64::from(station.copies) * solution.queue_length[cell];
         }
-        assert_close(jobs, class.population().unwrap() as f64, 1e-12);
+        assert_close(customers, class.population().unwrap() as f64, 1e-12);
     }
     for factor in [1e-9, 3e12] {
         let scaled = solve(solver, &rescaled(network, factor));

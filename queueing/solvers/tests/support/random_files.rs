@@ -75,8 +75,11 @@ impl File {
             let rate = self.one_of(&[3, 6]) / self.unit.0;
             return self.line(format!("arrival_rate = {rate}e{}", -2 - self.unit.1));
         }
-        let (jobs, think) = (self.rng.random_range(1..=3), self.time());
-        self.line(format!("population = {jobs}\nthink = {}", if thinks { &think } else { "0" }));
+        let (customers, think) = (self.rng.random_range(1..=3), self.time());
+        self.line(format!(
+            "population = {customers}\nthink = {}",
+            if thinks { &think } else { "0" }
+        ));
     }
 
     /// Any station that keeps the product form.
@@ -137,7 +140,7 @@ impl File {
         self.visits(&[1.0, 0.2, 0.0]);
     }
 
-    /// A ring of stations and perhaps a switch, with short cuts on which jobs may change class.
+    /// A ring of stations and perhaps a switch, with short cuts on which customers may change class.
     fn routed(&mut self) {
         let (stations, switches) = (self.rng.random_range(2..=3), self.rng.random_bool(0.7));
         let nodes = stations + usize::from(switches && self.rng.random_bool(0.5));

@@ -19,8 +19,8 @@ pub fn network(population: &[u64], think: &str, stations: &[(u32, &str)]) -> Net
         station.copies = copies;
         station
     });
-    let classes =
-        classes.map(|((number, &jobs), think)| Class::closed(format!("C{number}"), jobs, think));
+    let classes = classes
+        .map(|((number, &customers), think)| Class::closed(format!("C{number}"), customers, think));
     Network::new(classes.collect(), stations.collect())
 }
 
@@ -63,7 +63,7 @@ struct Means {
     /// By station, then class.
     residence: Vec<Vec<BigRational>>,
     /// By station.
-    jobs: Vec<BigRational>,
+    customers: Vec<BigRational>,
 }
 
 fn mva(network: &Network, population: &[u64], known: &mut HashMap<Vec<u64>, Means>) -> Means {
@@ -76,7 +76,7 @@ fn mva(network: &Network, population: &[u64], known: &mut HashMap<Vec<u64>, Mean
         g: One::one(),
         throughput: zeros(classes),
         residence: vec![zeros(classes); stations],
-        jobs: zeros(stations),
+        customers: zeros(stations),
     };
     for r in (0..classes).filter(|&r| population[r] > 0) {
         let mut fewer = population.to_vec();
@@ -84,14 +84,14 @@ fn mva(network: &Network, population: &[u64], known: &mut HashMap<Vec<u64>, Mean
         let before = mva(network, &fewer, known);
         let mut cycle = network.classes[r].think.to_ratio();
         for (k, station) in network.stations.iter().enumerate() {
-            let met = if station.is_delay() { Zero::zero() } else { before.jobs[k].clone() };
+            let met = if station.is_delay() { Zero::zero() } else { before.customers[k].clone() };
             means.residence[k][r] = station.demand[r].to_ratio() * (met + BigInt::one());
             cycle += &means.residence[k][r] * BigInt::from(station.copies);
         }
         means.throughput[r] = cycle.recip() * BigInt::from(population[r]);
         means.g = before.g / &means.throughput[r];
         for k in 0..stations {
-            means.jobs[k] += &means.throughput[r] * &means.residence[k][r];
+            means.customers[k] += &means.throughput[r] * &means.residence[k][r];
         }
     }
     known.insert(population.to_vec(), means.clone());

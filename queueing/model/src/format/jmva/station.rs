@@ -85,11 +85,11 @@ fn per_class<'a>(
 }
 
 /// The speeds on which the lists of all classes that work here agree. Item n of a list is the mean
-/// time between completions with n jobs present.
+/// time between completions with n customers present.
 fn speeds(
     name: &str,
     curves: &[(Element, Vec<Decimal>)],
-    jobs: u64,
+    customers: u64,
     warnings: &mut Warnings,
 ) -> Result<Vec<f64>, InputError> {
     let mut shared: Option<Vec<f64>> = None;
@@ -98,9 +98,9 @@ fn speeds(
             let cause = format_args!("a zero among the times of `{name}` is not supported");
             return Err(element.error(cause));
         }
-        if jobs > 0 && times.len() as u64 != jobs {
+        if customers > 0 && times.len() as u64 != customers {
             let message = format_args!(
-                "has {} times for {jobs} jobs; here the last holds on, and JMT takes all as zero",
+                "has {} times for {customers} customers; here the last holds on, and JMT takes all as zero",
                 times.len()
             );
             warnings.add("length", *element, message);
@@ -127,7 +127,8 @@ fn differ(a: f64, b: f64) -> bool {
 /// The servers that the writer noted, if the speeds are still theirs.
 fn marked_servers(element: Element, speeds: &[f64]) -> Option<u32> {
     let servers: u32 = element.instruction(MARK)?.strip_prefix("servers ")?.parse().ok()?;
-    let edited = (1..).zip(speeds).any(|(jobs, &speed)| differ(speed, servers.min(jobs).into()));
+    let edited =
+        (1..).zip(speeds).any(|(customers, &speed)| differ(speed, servers.min(customers).into()));
     let listed = element.child("servicetimes").ok()?.children().next()?.text().split(';').count();
     let reached = speeds.is_empty() || speeds.len() >= listed.min(servers as usize);
     (servers > 0 && !edited && reached).then_some(servers)

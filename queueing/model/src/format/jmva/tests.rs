@@ -78,7 +78,7 @@ fn each_what_if_is_a_sweep() {
 fn warns_where_jmt_or_the_user_would_expect_something_else() {
     for (from, to, warning) in [
         ("customerclass=\"buy\"", "customerclass='pack'", ":11: servicetime: names class `pack`"),
-        ("population=\"2\"", "population='9'", ":19: servicetimes: has 3 times for 10 jobs"),
+        ("population=\"2\"", "population='9'", ":19: servicetimes: has 3 times for 10 customers"),
         ("servers=\"1\"", "servers='2'", "JMT approximates"),
         ("refStation=\"café\"", "refStation='till'", "`till` 3 times"),
         ("\"MVA\"", "'Chow'", "`Chow` is not used"),
@@ -113,8 +113,8 @@ fn refuses_by_name_and_line() {
         ("Arrival Rates", "Think Time", ":26: whatIf: the type `Think Time` is not supported"),
         ("Arrival Rates", "Population Mix", "one as `className`"),
         ("<whatIf", "<whatIf className='buy'", "class `buy` is not open"),
-        (WHAT_IF, "type='Customer Numbers' values='1.5'", "gives 1.5 jobs"),
-        (WHAT_IF, "type='Population Mix' className='buy' values='0.5'", "gives 1.5 jobs"),
+        (WHAT_IF, "type='Customer Numbers' values='1.5'", "gives 1.5 customers"),
+        (WHAT_IF, "type='Population Mix' className='buy' values='0.5'", "gives 1.5 customers"),
         (WHAT_IF, "type='Service Demands' stationName='store' values='1'", "`ldstation` `store`"),
     ] {
         let error = edited(from, to).unwrap_err().to_string();

@@ -92,11 +92,13 @@ impl WhatIf<'_> {
         Ok(settings)
     }
 
-    fn whole_jobs(&self, jobs: f64) -> Result<Decimal, InputError> {
-        let whole = (jobs - jobs.round()).abs() <= WHOLE_WITHIN;
-        let rounded = Decimal::try_from(jobs.round()).ok();
-        rounded.filter(|_| whole && jobs <= Model::MAX_POPULATION as f64).ok_or_else(|| {
-            self.element.error(format_args!("gives {jobs:?} jobs, not a whole number up to 10^15"))
+    fn whole_customers(&self, customers: f64) -> Result<Decimal, InputError> {
+        let whole = (customers - customers.round()).abs() <= WHOLE_WITHIN;
+        let rounded = Decimal::try_from(customers.round()).ok();
+        rounded.filter(|_| whole && customers <= Model::MAX_POPULATION as f64).ok_or_else(|| {
+            self.element.error(format_args!(
+                "gives {customers:?} customers, not a whole number up to 10^15"
+            ))
         })
     }
 
@@ -126,11 +128,11 @@ fn arrival_rates(what_if: &WhatIf, value: &Decimal) -> Result<Vec<Setting>, Inpu
 }
 
 fn populations(what_if: &WhatIf, value: &Decimal) -> Result<Vec<Setting>, InputError> {
-    let jobs = |class: &Class| Decimal::try_from(class.population()? as f64).ok();
-    what_if.loads(value, "closed", jobs, |name, jobs| {
+    let customers = |class: &Class| Decimal::try_from(class.population()? as f64).ok();
+    what_if.loads(value, "closed", customers, |name, customers| {
         Ok(Setting {
             key: SweepKey::ClassPopulation(name),
-            value: what_if.whole_jobs(jobs.value())?,
+            value: what_if.whole_customers(customers.value())?,
         })
     })
 }
@@ -146,7 +148,7 @@ fn mix(what_if: &WhatIf, value: &Decimal) -> Result<Vec<Setting>, InputError> {
     if *value != 1.into() && value.value() >= 1.0 {
         return Err(element.error(format_args!("expected a fraction from 0 to 1, found `{value}`")));
     }
-    what_if.whole_jobs(value.value() * network.population() as f64)?;
+    what_if.whole_customers(value.value() * network.population() as f64)?;
     Ok(vec![Setting { key: SweepKey::Mix(class.name.clone()), value: value.clone() }])
 }
 

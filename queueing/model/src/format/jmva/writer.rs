@@ -78,7 +78,7 @@ fn check_size(network: &Network) -> Result<(), ConvertError> {
 
 fn class_element(class: &Class) -> Result<String, ConvertError> {
     let (tag, key, load) = match &class.load {
-        Load::Closed(jobs) => ("closedclass", "population", jobs.to_string()),
+        Load::Closed(customers) => ("closedclass", "population", customers.to_string()),
         Load::Open(rate) => ("openclass", "rate", rate.to_string()),
     };
     if load == "0" {
@@ -93,7 +93,7 @@ fn station_parts(
     network: &Network,
     warnings: &mut Vec<String>,
 ) -> Result<(String, String), ConvertError> {
-    let (classes, jobs) = (&network.classes, network.population() as usize);
+    let (classes, customers) = (&network.classes, network.population() as usize);
     let Servers::Finite(servers) = station.servers else {
         return Ok(("delaystation".into(), body(station, classes, None, warnings)?));
     };
@@ -101,17 +101,17 @@ fn station_parts(
         let tag = format!("listation servers=\"{servers}\"");
         return Ok((tag, body(station, classes, None, warnings)?));
     }
-    // JMT's list has one time for each closed job, and open jobs can take a station beyond them.
+    // JMT's list has one time for each closed customer, and open customers can take a station beyond them.
     let (key, steps) = match station.speeds.len() {
         0 => ("servers", servers as usize),
         length => ("speeds", length),
     };
-    if steps > jobs && classes.iter().any(|class| class.population().is_none()) {
-        let fault = format!("has open classes, and more `{key}` than there are closed jobs");
+    if steps > customers && classes.iter().any(|class| class.population().is_none()) {
+        let fault = format!("has open classes, and more `{key}` than there are closed customers");
         return Err(ConvertError::station(station, &fault));
     }
     let speed = |n: usize| station.speeds.get(n - 1).copied().unwrap_or(n as f64);
-    let speeds: Vec<_> = (1..=jobs).map(|n| speed(n.min(steps))).collect();
+    let speeds: Vec<_> = (1..=customers).map(|n| speed(n.min(steps))).collect();
     if speeds[0] != 1.0 {
         let name = &station.name;
         warnings

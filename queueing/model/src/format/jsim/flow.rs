@@ -1,4 +1,4 @@
-//! Which classes come to each node of a valid network, and how many jobs can be there at once.
+//! Which classes come to each node of a valid network, and how many customers can be there at once.
 
 use std::collections::HashSet;
 
@@ -9,14 +9,14 @@ use crate::{
 
 pub(super) struct Flow<'a> {
     pub network: &'a RoutedNetwork,
-    /// Every step that some job can take.
+    /// Every step that some customer can take.
     pub steps: Vec<Step>,
     /// Per node: the classes that enter it.
     pub visitors: Vec<Vec<usize>>,
     /// Per node: the region that it is in.
     pub region_of: Vec<Option<usize>>,
-    /// Per node: a bound on the jobs that are there or wait to get in.
-    most_jobs: Vec<u64>,
+    /// Per node: a bound on the customers that are there or wait to get in.
+    most_customers: Vec<u64>,
 }
 
 impl<'a> Flow<'a> {
@@ -28,7 +28,7 @@ impl<'a> Flow<'a> {
             steps: Vec::new(),
             visitors: vec![Vec::new(); nodes],
             region_of: vec![None; nodes],
-            most_jobs: Vec::new(),
+            most_customers: Vec::new(),
         };
         let mut pending = starts(network);
         for (class, definition) in network.classes.iter().enumerate() {
@@ -50,23 +50,23 @@ impl<'a> Flow<'a> {
         for (index, region) in network.regions.iter().enumerate() {
             region.nodes.iter().for_each(|&node| flow.region_of[node] = Some(index));
         }
-        flow.most_jobs = flow.bounds(swept);
+        flow.most_customers = flow.bounds(swept);
         flow
     }
 
     fn bounds(&self, swept: &[bool]) -> Vec<u64> {
         let RoutedNetwork { classes, nodes, regions } = self.network;
-        let jobs = |class: usize| match &classes[class].cycle {
+        let customers = |class: usize| match &classes[class].cycle {
             Some(cycle) if !swept[class] => cycle.population,
             _ => u64::MAX,
         };
         let closed = (0..classes.len()).filter(|&class| classes[class].cycle.is_some());
-        let all_closed = closed.map(jobs).fold(0, u64::saturating_add);
+        let all_closed = closed.map(customers).fold(0, u64::saturating_add);
         let forks = nodes.iter().any(|node| matches!(node.kind, NodeKind::Fork(_)));
         let switches = (self.steps.iter())
             .any(|&step| self.after(step).iter().any(|next| next.class != step.class));
         let bound = |(visitors, region): (&Vec<usize>, &Option<usize>)| {
-            let own = visitors.iter().map(|&class| jobs(class)).fold(0, u64::saturating_add);
+            let own = visitors.iter().map(|&class| customers(class)).fold(0, u64::saturating_add);
             let room = region.and_then(|region| regions[region].capacity).unwrap_or(u64::MAX);
             match (forks, switches) {
                 (true, _) => u64::MAX,
@@ -96,12 +96,12 @@ impl<'a> Flow<'a> {
         }
     }
 
-    /// Whether more than this many jobs can be at a node or wait to get in.
-    pub fn can_exceed(&self, node: usize, jobs: u64) -> bool {
-        self.most_jobs[node] > jobs
+    /// Whether more than this many customers can be at a node or wait to get in.
+    pub fn can_exceed(&self, node: usize, customers: u64) -> bool {
+        self.most_customers[node] > customers
     }
 
-    /// What becomes of a job that finds no room at this step, if that can happen.
+    /// What becomes of a customer that finds no room at this step, if that can happen.
     pub fn when_full(&self, step: Step) -> Option<WhenFull> {
         let service = self.station(step.node)?;
         (!step.leaving && self.can_exceed(step.node, service.capacity?))

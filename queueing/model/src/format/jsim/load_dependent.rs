@@ -1,4 +1,4 @@
-//! Service whose mean is a formula in the number of jobs present, as times and a table of speeds.
+//! Service whose mean is a formula in the number of customers present, as times and a table of speeds.
 
 use super::{
     Result, distribution, formula,
@@ -7,7 +7,7 @@ use super::{
 use crate::{input::xml::Element, routed::Distribution};
 
 /// The longest table. It bounds the work that a few lines of a file can ask for.
-const MAX_JOBS: u64 = 10_000;
+const MAX_CUSTOMERS: u64 = 10_000;
 /// How far, relatively, two classes' speeds may differ by rounding.
 const SAME_WITHIN: f64 = 1e-9;
 
@@ -54,7 +54,7 @@ fn read_class(strategy: Element, capacity: Option<u64>) -> Result<(Distribution,
     let (Some(&(0 | 1, family, ..)), Some((last, _, mean, written))) =
         (ranges.first(), ranges.last())
     else {
-        return Err(array.error("needs a range that starts at 1 job"));
+        return Err(array.error("needs a range that starts at 1 customer"));
     };
     if let Some(&(_, other, ..)) = ranges.iter().find(|range| kind(range.1) != kind(family)) {
         return Err(other.error("ranges with different distributions are not supported"));
@@ -63,21 +63,23 @@ fn read_class(strategy: Element, capacity: Option<u64>) -> Result<(Distribution,
                    add a range with a constant mean";
     let length =
         if written.contains('n') { capacity.ok_or_else(|| mean.error(endless))? } else { *last };
-    if length > MAX_JOBS {
-        return Err(array.error(format_args!("may depend on at most {MAX_JOBS} jobs")));
+    if length > MAX_CUSTOMERS {
+        return Err(array.error(format_args!("may depend on at most {MAX_CUSTOMERS} customers")));
     }
-    let mean_with = |jobs: u64| {
-        let (_, _, mean, written) = &ranges[ranges.partition_point(|range| range.0 <= jobs) - 1];
-        let value = formula::evaluate(written, jobs as f64).filter(|v| v.is_normal() && *v > 0.0);
+    let mean_with = |customers: u64| {
+        let (_, _, mean, written) =
+            &ranges[ranges.partition_point(|range| range.0 <= customers) - 1];
+        let value =
+            formula::evaluate(written, customers as f64).filter(|v| v.is_normal() && *v > 0.0);
         value.ok_or_else(|| {
             mean.error(format_args!(
-                "`{written}` gives no mean above zero for n = {jobs}; a formula may have numbers, \
+                "`{written}` gives no mean above zero for n = {customers}; a formula may have numbers, \
                  `n`, `+ - * / ^` and brackets"
             ))
         })
     };
     let alone = mean_with(1)?;
-    let speeds = (1..=length.max(1)).map(|jobs| Ok(alone / mean_with(jobs)?));
+    let speeds = (1..=length.max(1)).map(|customers| Ok(alone / mean_with(customers)?));
     let time = match kind(family) {
         "Exponential" => distribution::exponential(family, alone)?,
         "DeterministicDistr" | "ConstantDistr" => Distribution::Deterministic { value: alone },

@@ -102,7 +102,7 @@ struct Layout<'a> {
 }
 
 impl Layout<'_> {
-    /// The node that a parameter names, which must be connected if any job goes that way.
+    /// The node that a parameter names, which must be connected if any customer goes that way.
     fn destination(&self, from: usize, parameter: Element, chance: f64) -> Result<usize> {
         let to = self.nodes.in_value(parameter)?;
         if chance > 0.0 && !self.links[from].contains(&to) {
@@ -257,7 +257,7 @@ fn read_class(element: Element, layout: &Layout) -> Result<RoutedClass> {
     Ok(RoutedClass { name: element.attribute("name")?.into(), priority, cycle })
 }
 
-/// JSIM's engine takes a closed population from where the jobs start, so the two must agree.
+/// JSIM's engine takes a closed population from where the customers start, so the two must agree.
 fn check_preload(
     preload: Element,
     network: &RoutedNetwork,
@@ -272,10 +272,10 @@ fn check_preload(
         for entry in station.children() {
             entry.allow(&["refClass", "population"], &[])?;
             let class = layout.classes.in_attribute(entry, "refClass")?;
-            let jobs = entry.whole("population", 0..=Model::MAX_POPULATION)?;
-            placed[class] = placed[class].saturating_add(jobs);
+            let customers = entry.whole("population", 0..=Model::MAX_POPULATION)?;
+            placed[class] = placed[class].saturating_add(customers);
             let start = network.classes[class].cycle.as_ref().map(|cycle| cycle.reference);
-            if jobs > 0 && start != Some(node) {
+            if customers > 0 && start != Some(node) {
                 let message = "this starting place is not used; a closed class starts at its \
                                reference station, and an open class starts empty";
                 warn(warnings, entry, message);
@@ -283,10 +283,11 @@ fn check_preload(
         }
     }
     for (class, placed) in network.classes.iter().zip(placed) {
-        let jobs = class.cycle.as_ref().map_or(placed, |cycle| cycle.population);
-        if jobs != placed {
+        let customers = class.cycle.as_ref().map_or(placed, |cycle| cycle.population);
+        if customers != placed {
             let name = &class.name;
-            let cause = format_args!("places {placed} jobs of class `{name}`, which has {jobs}");
+            let cause =
+                format_args!("places {placed} customers of class `{name}`, which has {customers}");
             return Err(preload.error(cause));
         }
     }

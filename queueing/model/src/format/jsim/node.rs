@@ -63,7 +63,7 @@ pub(super) fn read(
         ["Queue", middle @ ("ServiceTunnel" | "LogTunnel" | "ClassSwitch"), "Router"] => {
             Queue::read(sections[0], layout)?.require_unlimited()?;
             if middle == "LogTunnel" {
-                warn(warnings, sections[1], "a logger passes jobs on, and writes no log");
+                warn(warnings, sections[1], "a logger passes customers on, and writes no log");
             }
             match middle {
                 "ClassSwitch" => read_class_switch(sections[1], layout)?,

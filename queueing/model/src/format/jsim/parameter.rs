@@ -142,13 +142,13 @@ pub(super) fn count(parameter: Element) -> Result<u32> {
     Ok(whole(&number, 0..=u32::MAX.into()).map_err(|cause| parameter.error(cause))? as u32)
 }
 
-/// A number of jobs, where -1 means any number.
+/// A number of customers, where -1 means any number.
 pub(super) fn limit(place: Element, written: &str) -> Result<Option<u64>> {
     if written.trim().parse() == Ok(-1.0) {
         return Ok(None);
     }
-    let jobs = whole(&place.number(written)?, 0..=Model::MAX_POPULATION);
-    jobs.map(Some).map_err(|cause| place.error(cause))
+    let customers = whole(&place.number(written)?, 0..=Model::MAX_POPULATION);
+    customers.map(Some).map_err(|cause| place.error(cause))
 }
 
 pub(super) fn boolean(place: Element, written: &str) -> Result<bool> {

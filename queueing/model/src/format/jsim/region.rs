@@ -24,19 +24,19 @@ pub(super) fn read(element: Element, layout: &Layout) -> Result<Region> {
         let subject = rule.optional_attribute("jobClass").or(rule.optional_attribute("nodeName"));
         let before = (!seen.insert((rule.name(), subject.map(str::trim)))).then(|| region.clone());
         let class = || layout.classes.in_attribute(rule, "jobClass");
-        let jobs = |attribute| limit(rule, rule.attribute(attribute)?);
+        let customers = |attribute| limit(rule, rule.attribute(attribute)?);
         match rule.name() {
             "regionNode" => region.nodes.push(layout.nodes.in_attribute(rule, "nodeName")?),
-            "globalConstraint" => region.capacity = jobs("maxJobs")?,
-            "classConstraint" => region.class_capacity[class()?] = jobs("maxJobsPerClass")?,
+            "globalConstraint" => region.capacity = customers("maxJobs")?,
+            "classConstraint" => region.class_capacity[class()?] = customers("maxJobsPerClass")?,
             "dropRules" => {
                 let drops = rule.optional_attribute("drop");
                 let drops = drops.map_or_else(|| rule.attribute("dropThisClass"), Ok)?;
                 region.drops[class()?] = boolean(rule, drops)?;
             }
-            "globalMemoryConstraint" if jobs("maxMemory")?.is_none() => {}
-            "classMemoryConstraint" if jobs("maxMemoryPerClass")?.is_none() => {}
-            "classWeight" if jobs("weight")? == Some(1) => {}
+            "globalMemoryConstraint" if customers("maxMemory")?.is_none() => {}
+            "classMemoryConstraint" if customers("maxMemoryPerClass")?.is_none() => {}
+            "classWeight" if customers("weight")? == Some(1) => {}
             // A size counts only against memory, and a deadline only in measures of tardiness.
             "classSize" | "classSoftDeadline" => {}
             _ => return Err(rule.error("this rule of a region is not supported")),

@@ -72,7 +72,7 @@ fn by_probabilities(
     Ok(Routing { policy: Policy::Probabilities, targets })
 }
 
-/// One next node, with the chance of each class that a job may have on its way there.
+/// One next node, with the chance of each class that a customer may have on its way there.
 fn switching_targets(entry: Element, from: usize, layout: &Layout) -> Result<Vec<Target>> {
     let [station, chance, classes] = arguments(entry)?;
     let chance = number(chance)?;

@@ -19,7 +19,7 @@ pub(super) struct Queue<'a> {
     size: Element<'a>,
     capacity: Option<u64>,
     when_full: Vec<WhenFull>,
-    /// Where an arriving job is put, which decides the order of service.
+    /// Where an arriving customer is put, which decides the order of service.
     pub order: Element<'a>,
 }
 
@@ -117,7 +117,7 @@ pub(super) fn read(
             return Err(first.error("load-dependent service is supported only with one server"));
         }
         (service.times, service.speeds) = load_dependent::read(&strategies, service.capacity)?;
-        let message = "load-dependent service here changes speed whenever a job comes or goes; \
+        let message = "load-dependent service here changes speed whenever a customer comes or goes; \
                        JSIM fixes each time as its service starts, so its results may differ";
         warn(warnings, first, message);
     } else {
@@ -162,12 +162,12 @@ fn discipline(server: &str, order: Element) -> Result<Discipline> {
     })
 }
 
-/// The number of servers, which must be alike, and each serve any one job.
+/// The number of servers, which must be alike, and each serve any one customer.
 fn read_servers(parameters: &Parameters, layout: &Layout) -> Result<u32> {
     let servers = count(parameters.required("maxJobs")?)?;
     for (name, feature) in [
         ("numberOfVisits", "a `numberOfVisits` other than 1"),
-        ("classParallelism", "a job that needs several servers (`classParallelism`)"),
+        ("classParallelism", "a customer that needs several servers (`classParallelism`)"),
     ] {
         if let Some(array) = parameters.optional(name) {
             per_class(array, &layout.classes, |_, item| placeholder(item, 1.0, feature))?;

@@ -157,7 +157,7 @@ impl<'a> WhatIf<'a> {
         self.cases(self.start(mean)?, to, |mean| vec![(key.clone(), mean)])
     }
 
-    /// Each closed class, and its jobs.
+    /// Each closed class, and its customers.
     fn closed(&self) -> Vec<(usize, u64)> {
         let classes = self.network.classes.iter().enumerate();
         classes
@@ -167,33 +167,36 @@ impl<'a> WhatIf<'a> {
 
     fn populations(&self) -> Result<Cases> {
         let closed = self.closed();
-        let total = closed.iter().map(|&(_, jobs)| jobs as f64).sum();
+        let total = closed.iter().map(|&(_, customers)| customers as f64).sum();
         let (from, to) = (self.start(total)?, self.number("To")?);
         if from.max(to) > Model::MAX_POPULATION as f64 {
             return Err(self.error("a population may be at most 10^15"));
         }
         let Some(class) = self.single_class()? else {
             // Only multiples of the smallest population with the same mix keep that mix.
-            let divisor = closed.iter().fold(0, |divisor, &(_, jobs)| gcd(divisor, jobs));
+            let divisor = closed.iter().fold(0, |divisor, &(_, customers)| gcd(divisor, customers));
             if divisor == 0 {
-                return Err(self.error("`Number of customers` needs a closed class with jobs"));
+                return Err(self.error("`Number of customers` needs a closed class with customers"));
             }
             let unit = total / divisor as f64;
             let case = |units: f64| vec![(SweepKey::Population, units.floor() * unit)];
             return self.cases((from / unit).ceil(), (to / unit).floor(), case);
         };
-        let own = closed.iter().find(|&&(index, _)| index == class).map(|&(_, jobs)| jobs as f64);
+        let own = closed
+            .iter()
+            .find(|&&(index, _)| index == class)
+            .map(|&(_, customers)| customers as f64);
         let own = own.ok_or_else(|| self.error("`Number of customers` needs a closed class"))?;
-        // The range counts the jobs of all classes, unless it plainly starts at the class's own.
+        // The range counts the customers of all classes, unless it plainly starts at the class's own.
         let others = if from == own { 0.0 } else { total - own };
         if others > 0.0 && (from != total || to < others) {
             return Err(self.error(
-                "the range could count this class's jobs or all jobs; make `From` the population \
+                "the range could count this class's customers or all customers; make `From` the population \
                  of the class",
             ));
         }
         let key = SweepKey::ClassPopulation(self.name(class));
-        self.cases(from - others, to - others, |jobs| vec![(key.clone(), jobs.floor())])
+        self.cases(from - others, to - others, |customers| vec![(key.clone(), customers.floor())])
     }
 
     fn mix(&self) -> Result<Cases> {
@@ -212,8 +215,8 @@ impl<'a> WhatIf<'a> {
         let key = |class| SweepKey::ClassPopulation(self.name(class));
         let first = (from * total).round();
         self.cases(0.0, (to - from) * total, |change| {
-            let jobs = (first + (change + 0.5).floor()).clamp(0.0, total);
-            vec![(key(class), jobs), (key(other), total - jobs)]
+            let customers = (first + (change + 0.5).floor()).clamp(0.0, total);
+            vec![(key(class), customers), (key(other), total - customers)]
         })
     }
 }

@@ -22,7 +22,7 @@ use crate::{
 
 const CLASS_KEYS: &[&str] = &["interarrival", "open", "reference", "priority", "to"];
 const STATION_KEYS: &[&str] = &["to", "route", "routing", "weights", "capacity", "when_full"];
-/// The ways to say how many jobs a class has. It takes one of them.
+/// The ways to say how many customers a class has. It takes one of them.
 const LOADS: [&str; 4] = ["population", "arrival_rate", "interarrival", "open"];
 
 /// The tables of a model file.
@@ -192,7 +192,7 @@ impl<'a> Tables<'a> {
                 && weights().all(|weight| weight < 1.0)
                 && (weights().sum::<f64>() - 1.0).abs() > 1e-5
         };
-        let loses_closed_jobs = |node: &routed::Node| {
+        let loses_closed_customers = |node: &routed::Node| {
             let NodeKind::Station(service) = &node.kind else { return false };
             let loses = |(class, definition): (usize, &RoutedClass)| {
                 definition.cycle.is_some()
@@ -208,10 +208,10 @@ impl<'a> Tables<'a> {
                     "the probabilities do not sum to 1, so they are taken in proportion",
                 )
             });
-        let leaky = nodes().find(|(node, _)| loses_closed_jobs(node)).map(|(_, at)| {
+        let leaky = nodes().find(|(node, _)| loses_closed_customers(node)).map(|(_, at)| {
             at.error_at(
                 "capacity",
-                "closed jobs are dropped here; `when_full = \"block\"` keeps them",
+                "closed customers are dropped here; `when_full = \"block\"` keeps them",
             )
         });
         uneven.iter().chain(&leaky).map(ToString::to_string).collect()

@@ -1,4 +1,4 @@
-//! Reads where jobs go from a node: `to` for all classes, and `route.CLASS` for one.
+//! Reads where customers go from a node: `to` for all classes, and `route.CLASS` for one.
 
 use super::names::{Scope, count, real};
 use crate::{

@@ -61,7 +61,7 @@ fn a_fault_names_its_line_node_and_class() {
         (
             "route.a = \"cpu\"",
             "route.a = 'sink'",
-            "sink `sink` would take away the jobs of the closed class `a`",
+            "sink `sink` would take away the customers of the closed class `a`",
         ),
         (
             "route.a = \"cpu\"",
@@ -118,7 +118,7 @@ fn a_model_that_no_file_could_give_is_refused() {
 fn likely_slips_get_a_warning() {
     for (right, slip, warning) in [
         ("disk = 0.75", "disk = 0.7", "do not sum to 1"),
-        ("\"block\"", "\"drop\"", "closed jobs are dropped"),
+        ("\"block\"", "\"drop\"", "closed customers are dropped"),
     ] {
         assert!(parsed(&EVERYTHING.replace(right, slip)).unwrap().warnings[0].contains(warning));
     }

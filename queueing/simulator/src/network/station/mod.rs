@@ -1,6 +1,6 @@
 //! A queue or a delay.
 //!
-//! Under every discipline the jobs in service are in a [`Lane`], so speeds need no special case.
+//! Under every discipline the customers in service are in a [`Lane`], so speeds need no special case.
 //! A blocked server is not busy: utilization counts only work.
 
 mod rules;
@@ -14,7 +14,7 @@ use super::Timer;
 use super::lane::{Lane, share_by_weight};
 use super::line::Line;
 use super::pool::{Crowd, Pool};
-use super::state::{Hold, Id, Job, State};
+use super::state::{Customer, Hold, Id, State};
 use crate::SimError;
 use crate::clock::Unit;
 use crate::random::{Sampler, Stream};
@@ -35,7 +35,7 @@ impl Crowd {
             _ => Some(None),
         });
         let mean = means.next()??;
-        means.all(|other| other == Some(mean)).then_some(Self { mean, jobs: Vec::new() })
+        means.all(|other| other == Some(mean)).then_some(Self { mean, customers: Vec::new() })
     }
 }
 
@@ -47,19 +47,19 @@ pub(super) struct Station {
     /// The heaviest first.
     lanes: Vec<Lane>,
     line: Option<Line>,
-    /// Holds the jobs in place of the one lane, which then only keeps the clocks.
+    /// Holds the customers in place of the one lane, which then only keeps the clocks.
     crowd: Option<Crowd>,
     speeds: Vec<f64>,
     servers: usize,
     serving: usize,
-    /// Servers that hold a job which has finished.
+    /// Servers that hold a customer which has finished.
     held: usize,
     second_phases: usize,
     arrivals: u64,
     present: u64,
     capacity: u64,
     when_full: Vec<WhenFull>,
-    /// Room that is promised to jobs on their way in from `outside`.
+    /// Room that is promised to customers on their way in from `outside`.
     pub promised: u64,
     pub outside: VecDeque<(Id, Option<Hold>)>,
 }
@@ -135,18 +135,20 @@ impl Station {
         self.held < self.servers && self.present + self.second_phases as u64 > self.held as u64
     }
 
-    /// The jobs that depend on its servers, inside and outside.
+    /// The customers that depend on its servers, inside and outside.
     pub fn backlog(&self) -> usize {
         let inside = self.present as usize + self.second_phases;
         self.outside.len() + if self.is_delay() { 0 } else { inside }
     }
 
-    /// The jobs inside that have not finished.
-    pub fn jobs(&self) -> impl Iterator<Item = Id> {
-        let serving = self.lanes.iter().flat_map(|lane| lane.server.jobs());
-        let pooled = self.work.iter().flat_map(|work| &work.pool).flat_map(|pool| &pool.jobs);
-        let crowd = self.crowd.iter().flat_map(|crowd| &crowd.jobs);
-        serving.chain(pooled.chain(crowd).copied()).chain(self.line.iter().flat_map(Line::jobs))
+    /// The customers inside that have not finished.
+    pub fn customers(&self) -> impl Iterator<Item = Id> {
+        let serving = self.lanes.iter().flat_map(|lane| lane.server.customers());
+        let pooled = self.work.iter().flat_map(|work| &work.pool).flat_map(|pool| &pool.customers);
+        let crowd = self.crowd.iter().flat_map(|crowd| &crowd.customers);
+        serving
+            .chain(pooled.chain(crowd).copied())
+            .chain(self.line.iter().flat_map(Line::customers))
     }
 
     /// The server time that `class` has had so far.
@@ -164,7 +166,7 @@ impl Station {
         self.busy_time(class, state) / self.utilization_base()
     }
 
-    /// The time that jobs of `class` have waited so far. Sharing a server is waiting for part of the time.
+    /// The time that customers of `class` have waited so far. Sharing a server is waiting for part of the time.
     pub fn waiting_area(&self, class: usize, state: &State) -> f64 {
         let tally = &state.tallies_at(self.node)[class];
         if self.line.is_some() {
@@ -183,20 +185,20 @@ impl Station {
             let (lane, tally) = (&self.lanes[work.lane], state.tally(self.node, class));
             tally.serving.set_back(lane.effort);
             tally.waiting.set_back(if self.line.is_some() { now } else { lane.delay });
-            for &job in work.pool.iter().flat_map(|pool| &pool.jobs) {
-                state.jobs[job].work -= now;
+            for &customer in work.pool.iter().flat_map(|pool| &pool.customers) {
+                state.customers[customer].work -= now;
             }
         }
-        for &job in self.crowd.iter().flat_map(|crowd| &crowd.jobs) {
-            state.jobs[job].work -= self.lanes[0].effort;
+        for &customer in self.crowd.iter().flat_map(|crowd| &crowd.customers) {
+            state.customers[customer].work -= self.lanes[0].effort;
         }
         self.lanes.iter_mut().for_each(Lane::set_back);
     }
 
-    /// Takes `job` in. False if it needs no time here, and so has already left.
+    /// Takes `customer` in. False if it needs no time here, and so has already left.
     #[inline]
-    pub fn admit(&mut self, job: Id, state: &mut State) -> bool {
-        let class = state.class_of(job);
+    pub fn admit(&mut self, customer: Id, state: &mut State) -> bool {
+        let class = state.class_of(customer);
         let work = &mut self.work[class];
         let Some(sampler) = &mut work.sampler else {
             state.tally(self.node, class).departures += 1;
@@ -206,20 +208,20 @@ impl Station {
         state.count_in(self.node, class);
         if let Some(pool) = &mut work.pool {
             // Its time is known only when it leaves.
-            state.jobs[job].work = state.now;
-            pool.add(job, state, &mut self.stream);
+            state.customers[customer].work = state.now;
+            pool.add(customer, state, &mut self.stream);
             return true;
         }
         if let (Some(crowd), [lane]) = (&mut self.crowd, &mut self.lanes[..]) {
             lane.advance(state.now);
-            state.jobs[job].work = lane.effort;
-            crowd.jobs.push(job);
+            state.customers[customer].work = lane.effort;
+            crowd.customers.push(customer);
             self.serving += 1;
-            self.count_serving(job, 1.0, state);
+            self.count_serving(customer, 1.0, state);
             self.schedule(state);
             return true;
         }
-        let record = &mut state.jobs[job];
+        let record = &mut state.customers[customer];
         record.work = sampler.draw(&mut self.stream);
         record.demand += record.work;
         self.arrivals += 1;
@@ -228,12 +230,12 @@ impl Station {
         if let Some(line) = &mut self.line
             && self.serving + self.held >= self.servers
         {
-            let serving = self.lanes[0].server.jobs();
+            let serving = self.lanes[0].server.customers();
             match line.preemptive.then(|| line.victim(class, serving, state)).flatten() {
                 Some(victim) => self.preempt(victim, state),
                 None => {
-                    line.push(job, class);
-                    self.count_waiting(job, 1.0, state);
+                    line.push(customer, class);
+                    self.count_waiting(customer, 1.0, state);
                     if !self.speeds.is_empty() {
                         self.advance(state.now);
                         self.schedule(state);
@@ -243,23 +245,23 @@ impl Station {
             }
         }
         self.advance(state.now);
-        self.start(job, state);
+        self.start(customer, state);
         self.schedule(state);
         true
     }
 
-    /// Takes the job of `class` whose exponential delay ends now. It has then left.
+    /// Takes the customer of `class` whose exponential delay ends now. It has then left.
     #[inline]
     pub fn end_delay(&mut self, class: usize, state: &mut State) -> Option<Id> {
-        let job = self.work[class].pool.as_mut()?.take(state, &mut self.stream);
-        let record = &mut state.jobs[job];
+        let customer = self.work[class].pool.as_mut()?.take(state, &mut self.stream);
+        let record = &mut state.customers[customer];
         record.demand += state.now - record.work;
         self.present -= 1;
         state.count_out(self.node, class);
-        Some(job)
+        Some(customer)
     }
 
-    /// Takes the job whose service ends now, which holds its server until [`Self::vacate`]. None if what
+    /// Takes the customer whose service ends now, which holds its server until [`Self::vacate`]. None if what
     /// ends is a second phase.
     #[inline]
     pub fn finish(&mut self, state: &mut State) -> Option<Id> {
@@ -270,28 +272,29 @@ impl Station {
                 .iter_mut()
                 .min_by(|a, b| a.server.next_finish().total_cmp(&b.server.next_finish()))?,
         };
-        let job = match &mut self.crowd {
+        let customer = match &mut self.crowd {
             Some(crowd) => {
-                let job = crowd.jobs.swap_remove(self.stream.below(crowd.jobs.len()));
-                state.jobs[job].demand += lane.effort - state.jobs[job].work;
-                job
+                let customer =
+                    crowd.customers.swap_remove(self.stream.below(crowd.customers.len()));
+                state.customers[customer].demand += lane.effort - state.customers[customer].work;
+                customer
             }
             None => lane.server.finish()?,
         };
         self.serving -= 1;
-        self.count_serving(job, -1.0, state);
-        if state.jobs[job].second_phase {
-            state.jobs.free(job);
+        self.count_serving(customer, -1.0, state);
+        if state.customers[customer].second_phase {
+            state.customers.free(customer);
             self.second_phases -= 1;
             self.start_next(state);
             self.schedule(state);
             return None;
         }
         self.held += 1;
-        Some(job)
+        Some(customer)
     }
 
-    /// Lets a finished job of `class` go.
+    /// Lets a finished customer of `class` go.
     #[inline]
     pub fn vacate(&mut self, class: usize, state: &mut State) {
         if self.lanes[0].server.elapsed(state.now) > 0.0 {
@@ -303,9 +306,10 @@ impl Station {
         let mean = self.work[class].second_phase;
         if mean > 0.0 {
             let work = mean * self.stream.exponential();
-            let rest = Job { class: class as u32, second_phase: true, work, ..Job::default() };
+            let rest =
+                Customer { class: class as u32, second_phase: true, work, ..Customer::default() };
             self.second_phases += 1;
-            self.start(state.jobs.insert(rest), state);
+            self.start(state.customers.insert(rest), state);
         } else {
             self.start_next(state);
         }
@@ -315,7 +319,7 @@ impl Station {
     fn preempt(&mut self, victim: Id, state: &mut State) {
         self.advance(state.now);
         if let (Some(line), Some(work)) = (&mut self.line, self.lanes[0].server.interrupt(victim)) {
-            state.jobs[victim].work = work;
+            state.customers[victim].work = work;
             line.push_preempted(victim, state.class_of(victim));
             self.serving -= 1;
             self.count_serving(victim, -1.0, state);
@@ -325,22 +329,22 @@ impl Station {
 
     #[inline(always)]
     fn start_next(&mut self, state: &mut State) {
-        if let Some(job) = self.line.as_mut().and_then(|line| line.pop(&mut self.stream)) {
-            self.count_waiting(job, -1.0, state);
-            self.start(job, state);
+        if let Some(customer) = self.line.as_mut().and_then(|line| line.pop(&mut self.stream)) {
+            self.count_waiting(customer, -1.0, state);
+            self.start(customer, state);
         }
     }
 
     #[inline(always)]
-    fn start(&mut self, job: Id, state: &mut State) {
-        self.lane(state.class_of(job)).server.add(job, state.jobs[job].work);
+    fn start(&mut self, customer: Id, state: &mut State) {
+        self.lane(state.class_of(customer)).server.add(customer, state.customers[customer].work);
         self.serving += 1;
-        self.count_serving(job, 1.0, state);
+        self.count_serving(customer, 1.0, state);
     }
 
     #[inline(always)]
-    fn count_serving(&mut self, job: Id, by: f64, state: &mut State) {
-        let Job { class, second_phase, .. } = state.jobs[job];
+    fn count_serving(&mut self, customer: Id, by: f64, state: &mut State) {
+        let Customer { class, second_phase, .. } = state.customers[customer];
         let (tally, shared) = (state.tally(self.node, class as usize), self.line.is_none());
         let lane = self.lane(class as usize);
         tally.serving.change(lane.effort, by);
@@ -350,8 +354,8 @@ impl Station {
     }
 
     #[inline]
-    fn count_waiting(&self, job: Id, by: f64, state: &mut State) {
-        let (class, now) = (state.class_of(job), state.now);
+    fn count_waiting(&self, customer: Id, by: f64, state: &mut State) {
+        let (class, now) = (state.class_of(customer), state.now);
         state.tally(self.node, class).waiting.change(now, by);
     }
 
@@ -371,7 +375,7 @@ impl Station {
         }
     }
 
-    /// Shares out the servers among the jobs in service, and sets the timer.
+    /// Shares out the servers among the customers in service, and sets the timer.
     #[inline(always)]
     pub fn schedule(&mut self, state: &mut State) {
         let busy = self.serving.min(self.servers.saturating_sub(self.held));
@@ -390,7 +394,7 @@ impl Station {
         state.calendar.set(self.timer, due);
     }
 
-    /// Puts `busy` servers to work under weights or speeds, and returns when the first job will finish.
+    /// Puts `busy` servers to work under weights or speeds, and returns when the first customer will finish.
     #[inline(never)]
     fn share_unevenly(&mut self, busy: usize) -> f64 {
         let (speed, scale) = match self.speeds.len() {

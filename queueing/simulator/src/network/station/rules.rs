@@ -50,12 +50,12 @@ impl Station {
         self.lanes[0].weight / self.lanes[self.lanes.len() - 1].weight
     }
 
-    /// Whether a job is served from the moment that it comes.
+    /// Whether a customer is served from the moment that it comes.
     pub fn shares(&self) -> bool {
         self.line.as_ref().is_none_or(|line| line.serves_newcomers())
     }
 
-    /// Whether later jobs can slow one that is in service.
+    /// Whether later customers can slow one that is in service.
     pub fn interrupts(&self) -> bool {
         self.line.as_ref().is_none_or(|line| line.preemptive)
     }
@@ -65,7 +65,7 @@ impl Station {
         self.line.as_ref().map_or(0, |line| line.ranks[class])
     }
 
-    /// A job never waits for one whose rank here is greater than its own.
+    /// A customer never waits for one whose rank here is greater than its own.
     pub fn preemption_rank(&self, class: usize) -> usize {
         if self.interrupts() { self.rank(class) } else { 0 }
     }

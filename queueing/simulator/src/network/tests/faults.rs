@@ -54,30 +54,30 @@ fn a_deadlock_is_named_while_the_rest_runs_on() {
         (NodeKind::Sink, &[]),
     ];
     let mut network = closed(network(1, nodes), 2, 0.0);
-    fails(&network, true, "deadlock: jobs wait for ever for room at `n0`, `n1`");
+    fails(&network, true, "deadlock: customers wait for ever for room at `n0`, `n1`");
     network.nodes.truncate(2);
     fails(&network, true, "deadlock");
     fails(&with_region(open(&[0.5], queue(1.0)), &[1], 0, false), true, "room at `r0`");
 }
 
 #[test]
-fn a_job_does_not_block_itself() {
+fn a_customer_does_not_block_itself() {
     let network = closed(network(1, vec![(limited(1.0, 2, WhenFull::Block), &[0])]), 2, 0.0);
     run(&network).system(Throughput, 1.0).at(0, QueueLength, 2.0);
 }
 
 #[test]
-fn models_in_which_no_time_passes_or_no_job_lives_are_refused() {
-    let cycle = |kind, jobs| closed(network(1, vec![(kind, &[0])]), jobs, 0.0);
+fn models_in_which_no_time_passes_or_no_customer_lives_are_refused() {
+    let cycle = |kind, customers| closed(network(1, vec![(kind, &[0])]), customers, 0.0);
     fails(&cycle(NodeKind::Router, 1), false, "`n0` without any time");
     fails(&cycle(station(&[fixed(0.0)], |_| {}), 1), false, "`n0` without any time");
-    fails(&cycle(queue(1.0), 0), false, "no jobs");
+    fails(&cycle(queue(1.0), 0), false, "no customers");
     fails(&cycle(queue(1.0), u64::MAX), false, "population");
     let leaky = network(1, vec![(queue(1.0), &[1]), (limited(1.0, 0, WhenFull::Drop), &[0])]);
     fails(&closed(leaky, 3, 0.0), true, "lost was at `n1`");
     let flood = fork(&[2], |fork| fork.branches[0][0].tasks = vec![(u32::MAX, 1.0)]);
     let nodes: Vec<(_, &[_])> = vec![(source(&[1.0]), &[1]), (flood, &[]), (NodeKind::Sink, &[])];
-    fails(&network(1, nodes), false, "jobs at once");
+    fails(&network(1, nodes), false, "customers at once");
 }
 
 #[test]

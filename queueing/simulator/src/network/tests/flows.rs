@@ -57,7 +57,7 @@ fn nested_forks_wait_for_the_last_of_three() {
 }
 
 #[test]
-fn one_job_at_a_time_between_fork_and_join_is_m_g_1() {
+fn one_customer_at_a_time_between_fork_and_join_is_m_g_1() {
     // The later of two exponentials has mean 1.5 and second moment 3.5.
     let wait = 0.3 * 3.5 / (2.0 * 0.55);
     run(&fork_join(0.3, queue(1.0), Join::All, |fork| fork.capacity = Some(1))).at(
@@ -71,7 +71,7 @@ fn one_job_at_a_time_between_fork_and_join_is_m_g_1() {
 }
 
 #[test]
-fn a_job_is_lost_with_any_of_its_tasks() {
+fn a_customer_is_lost_with_any_of_its_tasks() {
     // Busy and idle, the two servers are both idle at an arrival with chance 1/3.
     run(&fork_join(1.0, limited(1.0, 1, WhenFull::Drop), Join::All, |_| {}))
         .system(Throughput, 1.0 / 3.0)

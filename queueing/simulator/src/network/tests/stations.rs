@@ -48,7 +48,7 @@ fn every_distribution_follows_pollaczek_khinchine() {
 
 #[test]
 fn a_trace_is_replayed_in_order() {
-    // Arrivals come every 2, so the job after each 3 waits for 1.
+    // Arrivals come every 2, so the customer after each 3 waits for 1.
     let trace = Distribution::Trace { file: String::new(), times: [3.0, 0.5].into() };
     let mut network = open(&[1.0], station(&[trace], |_| {}));
     network.nodes[0].kind = NodeKind::Source(vec![Some(fixed(2.0))]);
@@ -101,7 +101,7 @@ fn speeds_of_one_and_two_are_two_servers() {
 }
 
 #[test]
-fn a_second_phase_delays_only_later_jobs() {
+fn a_second_phase_delays_only_later_customers() {
     // The server sees Erlang-2 times, whose second moment is 6.
     let kind = station(&[exp(1.0)], |s| s.second_phase = vec![decimal(1.0)]);
     run(&open(&[0.25], kind)).at(1, ResponseTime, 2.5).at(1, Utilization, 0.5);
@@ -109,7 +109,7 @@ fn a_second_phase_delays_only_later_jobs() {
 
 #[test]
 fn a_pause_and_a_delay_both_give_the_repairman_model() {
-    // Two jobs, pause 2 and service 1: 0, 1 and 2 are at the queue with chances 2, 2 and 1 in 5.
+    // Two customers, pause 2 and service 1: 0, 1 and 2 are at the queue with chances 2, 2 and 1 in 5.
     run(&closed(network(1, vec![(queue(1.0), &[0])]), 2, 2.0))
         .system(Throughput, 0.6)
         .system(QueueLength, 0.8)
@@ -124,7 +124,7 @@ fn a_pause_and_a_delay_both_give_the_repairman_model() {
 }
 
 #[test]
-fn jobs_that_starve_still_count_in_the_response_time() {
+fn customers_that_starve_still_count_in_the_response_time() {
     let kind = station(&[exp(1.0)], |s| s.discipline = Discipline::LcfsPreemptive);
     run(&closed(network(1, vec![(kind, &[0])]), 5, 0.0))
         .system(ResponseTime, 5.0)

@@ -46,15 +46,15 @@ fn a_crowd_beside_a_customer_who_never_leaves_waits_as_in_an_open_queue() {
 
 #[test]
 fn open_arrivals_at_two_threads_are_held_up_little_by_one_more_customer() {
-    // With one job always present, n ≥ 1 arrivals are served at the rate 2 n / (n + 1).
-    let (rate, mut weight, mut total, mut jobs) = (1.9, 1.0, 1.0, 0.0);
+    // With one customer always present, n ≥ 1 arrivals are served at the rate 2 n / (n + 1).
+    let (rate, mut weight, mut total, mut customers) = (1.9, 1.0, 1.0, 0.0);
     for n in (1..2000).map(f64::from) {
         weight *= rate * (n + 1.0) / (2.0 * n);
-        (total, jobs) = (total + weight, jobs + n * weight);
+        (total, customers) = (total + weight, customers + n * weight);
     }
     let mut network = client_server(1, 0.0, 2, &[1.0]);
     network.entries[1].arrival_rate = rate;
-    assert_close(measure(&network, QueueLength, 1), 1.0 + jobs / total, 0.05);
+    assert_close(measure(&network, QueueLength, 1), 1.0 + customers / total, 0.05);
 }
 
 #[test]
@@ -67,7 +67,7 @@ fn a_request_that_takes_no_time_still_waits_its_turn() {
 }
 
 #[test]
-fn many_short_calls_beside_long_jobs_are_near_simulation() {
+fn many_short_calls_beside_long_ones_are_near_simulation() {
     for (calls, threads, is_open) in
         [(10.0, 1, true), (10.0, 1, false), (100.0, 1, false), (30.0, 2, false)]
     {

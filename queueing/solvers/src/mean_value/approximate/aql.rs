@@ -51,7 +51,7 @@ fn solve(demands: &Demands, request: Request) -> Result<Solution, SolveError> {
     let mut gamma = vec![0.0; classes * queues];
     // Q_k(N), and Q_k(N − 1_r) for each r.
     let mut full = vec![0.0; queues];
-    sum_classes(&estimate.jobs, &mut full);
+    sum_classes(&estimate.customers, &mut full);
     solve_population(&mut estimate, None, &gamma, &mut full)?;
     let mut reduced = full.repeat(classes);
     let mut last_change = f64::INFINITY;
@@ -69,7 +69,7 @@ fn solve(demands: &Demands, request: Request) -> Result<Solution, SolveError> {
         // Each population is off by rounding, or by its own tolerance, however long this goes on.
         let progress = 1.0 - change / last_change;
         if change <= (4.0 * ROUNDING).max(estimate.tolerance_for_differences() * progress) {
-            // Unlike A from γ, this is exactly 0 where there is no other job to meet.
+            // Unlike A from γ, this is exactly 0 where there is no other customer to meet.
             estimate.seen = reduced;
             return Ok(estimate.solution());
         }
@@ -78,7 +78,7 @@ fn solve(demands: &Demands, request: Request) -> Result<Solution, SolveError> {
     }
 }
 
-/// Solves at N, less one job of class `absent` if there is one. `totals` is each Q_k: first a guess,
+/// Solves at N, less one customer of class `absent` if there is one. `totals` is each Q_k: first a guess,
 /// then the answer.
 fn solve_population(
     estimate: &mut Estimate,
@@ -98,11 +98,11 @@ fn solve_population(
         }
     };
     estimate_seen(totals, &mut estimate.seen);
-    estimate.update_jobs();
-    estimate.converge(estimate.tolerance_for_differences(), |jobs, seen| {
-        sum_classes(jobs, totals);
+    estimate.update_customers();
+    estimate.converge(estimate.tolerance_for_differences(), |customers, seen| {
+        sum_classes(customers, totals);
         estimate_seen(totals, seen);
     })?;
-    sum_classes(&estimate.jobs, totals);
+    sum_classes(&estimate.customers, totals);
     Ok(())
 }

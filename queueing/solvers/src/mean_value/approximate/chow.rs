@@ -1,10 +1,10 @@
-//! Chow's approximation for large populations: removing a job changes no queue.
+//! Chow's approximation for large populations: removing a customer changes no queue.
 //!
 //! ```text
 //! A_rk = Σ_s Q_sk
 //! ```
 //!
-//! An arrival thus finds itself in the queue, and even a lone job waits.
+//! An arrival thus finds itself in the queue, and even a lone customer waits.
 //!
 //! Cost: O(R K) an iteration, for R classes and K queues.
 //!
@@ -38,8 +38,8 @@ fn solve(demands: &Demands, request: Request) -> Result<Solution, SolveError> {
     let queues = demands.queues();
     let mut totals = vec![0.0; queues];
     let mut estimate = Estimate::new(demands, request, 1);
-    estimate.converge(estimate.stopping.tolerance, |jobs, seen| {
-        sum_classes(jobs, &mut totals);
+    estimate.converge(estimate.stopping.tolerance, |customers, seen| {
+        sum_classes(customers, &mut totals);
         for r in 0..demands.classes() {
             seen[r * queues..][..queues].copy_from_slice(&totals);
         }

@@ -1,4 +1,4 @@
-//! Linearizer: removing a job shifts each class's spread over the queues by the same amount at N as
+//! Linearizer: removing a customer shifts each class's spread over the queues by the same amount at N as
 //! at the populations next to it.
 //!
 //! ```text
@@ -75,18 +75,18 @@ fn solve(form: Form, demands: &Demands, request: Request) -> Result<Solution, So
     let mut estimate = Estimate::new(demands, request, 1 + REFINEMENTS * (classes + 1));
     let mut core = Core::new(form, demands);
     core.run(&mut estimate, None)?;
-    let mut full = estimate.jobs.clone();
+    let mut full = estimate.customers.clone();
     let mut reduced = full.repeat(classes);
     for _ in 0..REFINEMENTS {
-        full.copy_from_slice(&estimate.jobs);
+        full.copy_from_slice(&estimate.customers);
         for r in 0..classes {
-            let jobs = &mut reduced[r * cells..][..cells];
-            estimate.jobs.copy_from_slice(jobs);
+            let customers = &mut reduced[r * cells..][..cells];
+            estimate.customers.copy_from_slice(customers);
             core.run(&mut estimate, Some(r))?;
-            jobs.copy_from_slice(&estimate.jobs);
+            customers.copy_from_slice(&estimate.customers);
         }
         core.estimate_shifts(&full, &reduced);
-        estimate.jobs.copy_from_slice(&full);
+        estimate.customers.copy_from_slice(&full);
         core.run(&mut estimate, None)?;
     }
     Ok(estimate.solution())
@@ -135,7 +135,7 @@ impl<'a> Core<'a> {
         }
     }
 
-    /// Solves at N, less one job of class `absent` if there is one.
+    /// Solves at N, less one customer of class `absent` if there is one.
     fn run(&mut self, estimate: &mut Estimate, absent: Option<usize>) -> Result<(), SolveError> {
         estimate.set_population(absent);
         match self.form {
@@ -148,10 +148,10 @@ impl<'a> Core<'a> {
         let (classes, queues) = (self.demands.classes(), self.demands.queues());
         let Self { shift, per_class: population, per_cell: fractions, .. } = self;
         population.copy_from_slice(&estimate.population);
-        estimate.converge(estimate.tolerance_for_differences(), |jobs, seen| {
+        estimate.converge(estimate.tolerance_for_differences(), |customers, seen| {
             for (s, &population) in population.iter().enumerate() {
                 for cell in s * queues..(s + 1) * queues {
-                    fractions[cell] = fraction(jobs[cell], population);
+                    fractions[cell] = fraction(customers[cell], population);
                 }
             }
             for r in 0..classes {
@@ -186,8 +186,8 @@ impl<'a> Core<'a> {
                 }
             }
         }
-        estimate.converge(estimate.tolerance_for_differences(), |jobs, seen| {
-            schweitzer::estimate_seen(queues, kept, jobs, seen);
+        estimate.converge(estimate.tolerance_for_differences(), |customers, seen| {
+            schweitzer::estimate_seen(queues, kept, customers, seen);
             for (seen, correction) in seen.iter_mut().zip(&*correction) {
                 *seen = (*seen + correction).max(0.0);
             }
@@ -196,6 +196,6 @@ impl<'a> Core<'a> {
 }
 
 /// F. That of an empty class is never given any weight.
-fn fraction(jobs: f64, population: f64) -> f64 {
-    if population > 0.0 { jobs / population } else { 0.0 }
+fn fraction(customers: f64, population: f64) -> f64 {
+    if population > 0.0 { customers / population } else { 0.0 }
 }

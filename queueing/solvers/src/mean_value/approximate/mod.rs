@@ -54,7 +54,7 @@ struct Estimate<'a> {
     iterations: u64,
     population: Vec<f64>,
     /// Q.
-    jobs: Vec<f64>,
+    customers: Vec<f64>,
     /// A.
     seen: Vec<f64>,
 }
@@ -72,14 +72,14 @@ impl<'a> Estimate<'a> {
             gauge: Gauge::new(context, stopping, 8 * zeros.len(), stages),
             iterations: 0,
             population: demands.population.clone(),
-            jobs: zeros.clone(),
+            customers: zeros.clone(),
             seen: zeros,
         };
-        estimate.update_jobs();
+        estimate.update_customers();
         estimate
     }
 
-    /// Moves to the full population, less one job of class `absent` if there is one.
+    /// Moves to the full population, less one customer of class `absent` if there is one.
     fn set_population(&mut self, absent: Option<usize>) {
         self.population.copy_from_slice(&self.demands.population);
         if let Some(class) = absent {
@@ -87,7 +87,7 @@ impl<'a> Estimate<'a> {
         }
     }
 
-    /// The tolerance for queue lengths that will be subtracted from those at a population one job
+    /// The tolerance for queue lengths that will be subtracted from those at a population one customer
     /// away, which leaves about one part in N of them.
     fn tolerance_for_differences(&self) -> f64 {
         self.stopping.tolerance / (1.0 + self.demands.population.iter().sum::<f64>())
@@ -102,7 +102,7 @@ impl<'a> Estimate<'a> {
     /// Iterates with `estimate_seen(Q, A)` until each Q is within `tolerance` of its limit.
     ///
     /// An iteration that contracts by ρ is still change / (1 − ρ) from its limit. The last two changes
-    /// give ρ, unless a fast mode hides a slow one. Jobs move between bottlenecks at 1 − ρ ≈ 1 / N
+    /// give ρ, unless a fast mode hides a slow one. Customers move between bottlenecks at 1 − ρ ≈ 1 / N
     /// at the slowest, so the change must also be small by that measure.
     fn converge(
         &mut self,
@@ -113,8 +113,8 @@ impl<'a> Estimate<'a> {
         let mut last_change = f64::INFINITY;
         while self.iterations < self.stopping.max_iterations {
             self.iterations += 1;
-            estimate_seen(&self.jobs, &mut self.seen);
-            let change = self.update_jobs();
+            estimate_seen(&self.customers, &mut self.seen);
+            let change = self.update_customers();
             let progress = slowest.min(1.0 - change / last_change);
             let goal = ROUNDING.max(tolerance * progress);
             if change <= goal {
@@ -128,7 +128,7 @@ impl<'a> Estimate<'a> {
     }
 
     /// Computes Q from A, and returns its largest relative change.
-    fn update_jobs(&mut self) -> f64 {
+    fn update_customers(&mut self) -> f64 {
         let (demands, queues) = (self.demands, self.demands.queues());
         let mut change = 0.0;
         for (r, population) in self.population.iter().enumerate() {
@@ -136,23 +136,23 @@ impl<'a> Estimate<'a> {
             let seen = &self.seen[row.clone()];
             let waits = demands.total_demand[row.clone()].iter().zip(seen).map(|(d, a)| d * a);
             let throughput = population / (demands.bare_cycle[r] + waits.sum::<f64>());
-            for ((jobs, demand), seen) in
-                self.jobs[row.clone()].iter_mut().zip(&demands.demand[row]).zip(seen)
+            for ((customers, demand), seen) in
+                self.customers[row.clone()].iter_mut().zip(&demands.demand[row]).zip(seen)
             {
                 let new = throughput * demand * (1.0 + seen);
-                let relative = (new - *jobs).abs() / (new + f64::MIN_POSITIVE);
+                let relative = (new - *customers).abs() / (new + f64::MIN_POSITIVE);
                 change = if relative > change { relative } else { change };
-                *jobs = new;
+                *customers = new;
             }
         }
         change
     }
 }
 
-/// Sums `jobs` over the classes into `totals`, which has an entry for each queue.
-fn sum_classes(jobs: &[f64], totals: &mut [f64]) {
+/// Sums `customers` over the classes into `totals`, which has an entry for each queue.
+fn sum_classes(customers: &[f64], totals: &mut [f64]) {
     totals.fill(0.0);
-    for row in jobs.chunks_exact(totals.len().max(1)) {
-        totals.iter_mut().zip(row).for_each(|(total, jobs)| *total += jobs);
+    for row in customers.chunks_exact(totals.len().max(1)) {
+        totals.iter_mut().zip(row).for_each(|(total, customers)| *total += customers);
     }
 }

@@ -1,4 +1,4 @@
-//! The Bard-Schweitzer approximation: removing a job shrinks its own class's queues in proportion.
+//! The Bard-Schweitzer approximation: removing a customer shrinks its own class's queues in proportion.
 //!
 //! ```text
 //! A_rk = Q_rk (N_r − 1) / N_r + Σ_{s ≠ r} Q_sk
@@ -35,30 +35,30 @@ fn prepare(request: Request) -> Result<Prepared, SolveError> {
 fn solve(demands: &Demands, request: Request) -> Result<Solution, SolveError> {
     let kept: Vec<_> = demands.population.iter().copied().map(share_kept).collect();
     let mut estimate = Estimate::new(demands, request, 1);
-    estimate.converge(estimate.stopping.tolerance, |jobs, seen| {
-        estimate_seen(demands.queues(), &kept, jobs, seen);
+    estimate.converge(estimate.stopping.tolerance, |customers, seen| {
+        estimate_seen(demands.queues(), &kept, customers, seen);
     })?;
     Ok(estimate.solution())
 }
 
-/// The share of a class that is left when one of its jobs is removed.
+/// The share of a class that is left when one of its customers is removed.
 pub(super) fn share_kept(population: f64) -> f64 {
     if population > 1.0 { (population - 1.0) / population } else { 0.0 }
 }
 
 /// Computes A from Q, given each class's [`share_kept`].
-pub(super) fn estimate_seen(queues: usize, kept: &[f64], jobs: &[f64], seen: &mut [f64]) {
-    // Sums from both ends leave out the arriving job with no subtraction, which could cancel.
+pub(super) fn estimate_seen(queues: usize, kept: &[f64], customers: &[f64], seen: &mut [f64]) {
+    // Sums from both ends leave out the arriving customer with no subtraction, which could cancel.
     for k in 0..queues {
         let cells = (0..kept.len()).map(|r| r * queues + k);
         let (mut before, mut after) = (0.0, 0.0);
         for (cell, kept) in cells.clone().zip(kept) {
-            seen[cell] = before + kept * jobs[cell];
-            before += jobs[cell];
+            seen[cell] = before + kept * customers[cell];
+            before += customers[cell];
         }
         for cell in cells.rev() {
             seen[cell] += after;
-            after += jobs[cell];
+            after += customers[cell];
         }
     }
 }

@@ -47,7 +47,7 @@ fn errors_against_exact_mva_rank_as_published() {
 }
 
 #[test]
-fn a_lone_job_waits_only_for_chow() {
+fn a_lone_customer_waits_only_for_chow() {
     let network = network(&[(1, 1.0), (0, 1.0)], &[&[1.0, 2.0]]);
     // Q = (1 + Q) / (2 + Q).
     assert_close(solve("chow", &network).queue_length[0], (5f64.sqrt() - 1.0) / 2.0, 1e-9);
@@ -57,7 +57,7 @@ fn a_lone_job_waits_only_for_chow() {
 }
 
 #[test]
-fn aql_is_exact_for_two_jobs() {
+fn aql_is_exact_for_two_customers() {
     let network = network(&[(1, 1.0), (1, 0.0)], &[&[1.0, 2.0], &[3.0, 0.5], &[0.0, 1.0]]);
     assert_all_close(&solve("aql", &network).waiting, &solve("mva", &network).waiting, 1e-12);
 }
@@ -96,14 +96,15 @@ fn each_meets_its_tolerance_on_uneven_networks() {
     let mut rng = seeded(5);
     for case in 0..1500 {
         let (classes, queues) = (1 + case % 7, 1 + case % 5);
-        let most_jobs = [1, 3, 20, 1000][case % 4];
+        let most_customers = [1, 3, 20, 1000][case % 4];
         let mut time =
             || if rng.random_bool(0.3) { 0.0 } else { 10f64.powf(rng.random_range(-2.0..2.0)) };
         let mut rows: Vec<Vec<_>> =
             (0..=queues).map(|_| (0..classes).map(|_| time()).collect()).collect();
         let thinks = rows.pop().unwrap();
         rows[0].iter_mut().for_each(|demand| *demand += 0.01);
-        let loads: Vec<_> = thinks.iter().map(|&z| (rng.random_range(1..=most_jobs), z)).collect();
+        let loads: Vec<_> =
+            thinks.iter().map(|&z| (rng.random_range(1..=most_customers), z)).collect();
         let network = network(&loads, &rows.iter().map(Vec::as_slice).collect::<Vec<_>>());
         for solver in ALL {
             let [loose, tight] = ["1e-5", "1e-15"]
@@ -116,8 +117,8 @@ fn each_meets_its_tolerance_on_uneven_networks() {
 
 #[test]
 fn each_converges_between_nearly_equal_bottlenecks() {
-    for (jobs, ratio) in [(100, 1.03), (1000, 1.001), (1000, 1.005), (5000, 1.0004)] {
-        let network = network(&[(jobs, 0.0)], &[&[ratio], &[1.0]]);
+    for (customers, ratio) in [(100, 1.03), (1000, 1.001), (1000, 1.005), (5000, 1.0004)] {
+        let network = network(&[(customers, 0.0)], &[&[ratio], &[1.0]]);
         for solver in ALL {
             let [loose, tight] = ["1e-4", "1e-9"]
                 .map(|tolerance| solve(&format!("{solver}:tolerance={tolerance}"), &network));
@@ -129,10 +130,10 @@ fn each_converges_between_nearly_equal_bottlenecks() {
 #[test]
 fn schweitzer_does_not_stop_on_slow_progress() {
     // With two queues and one class, the fixed point is the root of a quadratic in Q at the first.
-    let (jobs, ratio) = (20_000.0f64, 1.00001);
-    let a = (ratio - 1.0) * (jobs - 1.0) / jobs;
-    let b = 1.0 + ratio - a * jobs;
-    let root = 2.0 * ratio * jobs / (b + (b * b + 4.0 * a * ratio * jobs).sqrt());
+    let (customers, ratio) = (20_000.0f64, 1.00001);
+    let a = (ratio - 1.0) * (customers - 1.0) / customers;
+    let b = 1.0 + ratio - a * customers;
+    let root = 2.0 * ratio * customers / (b + (b * b + 4.0 * a * ratio * customers).sqrt());
     let network = network(&[(20_000, 0.0)], &[&[ratio], &[1.0]]);
     for tolerance in [1e-3, 1e-7] {
         let solution = solve(&format!("schweitzer:tolerance={tolerance}"), &network);
@@ -148,12 +149,12 @@ fn schweitzer_satisfies_its_equations_and_the_laws() {
         assert_lawful("schweitzer", &network);
         let (solution, classes) = (solve("schweitzer", &network), network.classes.len());
         for (k, station) in network.stations.iter().enumerate().filter(|(_, at)| !at.is_delay()) {
-            let jobs = &solution.queue_length[k * classes..][..classes];
+            let customers = &solution.queue_length[k * classes..][..classes];
             for (r, class) in network.classes.iter().enumerate() {
                 let Some(population @ 1..) = class.population() else { continue };
-                let seen = jobs.iter().sum::<f64>() - jobs[r] / population as f64;
+                let seen = customers.iter().sum::<f64>() - customers[r] / population as f64;
                 let residence = station.demand[r].value() * (1.0 + seen);
-                assert_close(jobs[r], solution.throughput[r] * residence, 1e-8);
+                assert_close(customers[r], solution.throughput[r] * residence, 1e-8);
             }
         }
     }

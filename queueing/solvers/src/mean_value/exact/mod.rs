@@ -39,7 +39,7 @@ fn prepare_closed(request: Request) -> Result<Prepared, SolveError> {
         return Ok(Prepared::new(Cost::NONE, move || Ok(demands.solution(&[]))));
     }
     // Lanes run along the second largest class, and those beyond its population are wasted.
-    Ok(match demands.population.get(1).map_or(0, |&jobs| jobs as u64) {
+    Ok(match demands.population.get(1).map_or(0, |&customers| customers as u64) {
         0 => in_lanes::<1>(demands, request.context),
         1 => in_lanes::<2>(demands, request.context),
         2..12 => in_lanes::<4>(demands, request.context),

@@ -12,34 +12,38 @@ use crate::{
 
 /// Mean queue lengths from the product-form weight of every state.
 fn enumerate(network: &Network) -> Vec<f64> {
-    /// Places the `left` jobs in the cells from `state.len()` on; the last station is the think time.
+    /// Places the `left` customers in the cells from `state.len()` on; the last station is the think time.
     fn place(network: &Network, state: &mut Vec<u64>, left: &mut [u64], sums: &mut [f64]) {
         let (classes, stations) = (left.len(), &network.stations);
         if state.len() < classes * stations.len() {
             let class = state.len() % classes;
-            for jobs in 0..=left[class] {
-                state.push(jobs);
-                left[class] -= jobs;
+            for customers in 0..=left[class] {
+                state.push(customers);
+                left[class] -= customers;
                 place(network, state, left, sums);
-                left[class] += jobs;
+                left[class] += customers;
                 state.pop();
             }
             return;
         }
         let factorial = |n: u64| (1..=n).map(|i| i as f64).product::<f64>();
-        let term = |time: f64, jobs: u64| time.powi(jobs as i32) / factorial(jobs);
+        let term = |time: f64, customers: u64| time.powi(customers as i32) / factorial(customers);
         let mut weight: f64 =
             network.classes.iter().zip(&*left).map(|(c, &n)| term(c.think.value(), n)).product();
-        for (station, jobs) in stations.iter().zip(state.chunks(classes)) {
-            // Copies share a station's jobs in every possible way.
-            let (present, copies) = (jobs.iter().sum::<u64>(), f64::from(station.copies));
+        for (station, customers) in stations.iter().zip(state.chunks(classes)) {
+            // Copies share a station's customers in every possible way.
+            let (present, copies) = (customers.iter().sum::<u64>(), f64::from(station.copies));
             let factor = |i: u64| copies + if station.is_delay() { 0.0 } else { i as f64 };
             weight *= (0..present).map(factor).product::<f64>();
-            weight *=
-                station.demand.iter().zip(jobs).map(|(d, &n)| term(d.value(), n)).product::<f64>();
+            weight *= station
+                .demand
+                .iter()
+                .zip(customers)
+                .map(|(d, &n)| term(d.value(), n))
+                .product::<f64>();
         }
-        for (sum, &jobs) in sums.iter_mut().zip(state.iter().chain(&[1])) {
-            *sum += weight * jobs as f64;
+        for (sum, &customers) in sums.iter_mut().zip(state.iter().chain(&[1])) {
+            *sum += weight * customers as f64;
         }
     }
     let mut left: Vec<_> = network.classes.iter().map(|c| c.population().unwrap()).collect();
@@ -53,9 +57,9 @@ fn enumerate(network: &Network) -> Vec<f64> {
 #[test]
 fn equals_the_enumeration_of_states() {
     let mut rng = seeded(1);
-    for (classes, most_jobs) in [(1, 20), (2, 7), (3, 3), (4, 2), (6, 1)] {
+    for (classes, most_customers) in [(1, 20), (2, 7), (3, 3), (4, 2), (6, 1)] {
         for _ in 0..25 {
-            let network = random_network(&mut rng, classes, most_jobs);
+            let network = random_network(&mut rng, classes, most_customers);
             let solution = solve("mva", &network);
             assert!(solution.exact);
             assert_all_close(&solution.queue_length, &enumerate(&network), 1e-11);
@@ -89,7 +93,7 @@ fn every_vector_width_gives_the_same_bits() {
 #[test]
 fn a_balanced_network_has_its_closed_form() {
     let network = network(&[(40, 0.0), (90, 0.0), (25, 0.0)], &[&[2.0; 3][..]; 4]);
-    let expected = [40.0, 90.0, 25.0].map(|jobs| jobs / (2.0 * (155.0 + 4.0 - 1.0)));
+    let expected = [40.0, 90.0, 25.0].map(|customers| customers / (2.0 * (155.0 + 4.0 - 1.0)));
     assert_all_close(&solve("mva", &network).throughput, &expected, 1e-13);
 }
 
@@ -109,8 +113,8 @@ fn the_laws_hold() {
 
 #[test]
 fn refuses_at_once_what_cannot_fit() {
-    let status = |jobs: u64, classes: usize, limits: Limits| {
-        let model = network(&vec![(jobs, 1.0); classes], &[&vec![1.0; classes]]).into();
+    let status = |customers: u64, classes: usize, limits: Limits| {
+        let model = network(&vec![(customers, 1.0); classes], &[&vec![1.0; classes]]).into();
         let context = Context { limits, ..Context::default() };
         SolverSpec::named("mva").unwrap().solve(&model, &context).unwrap_err().status
     };

@@ -16,7 +16,7 @@ use qnlab_model::Solution;
 
 use super::{
     queues::Queues,
-    smva::{Jobs, level, split_queues, visit},
+    smva::{Customers, level, split_queues, visit},
 };
 use crate::contract::{
     Cost, OptionSpec, Per, Prepared, Request, SolveError, Solver, Status,
@@ -44,7 +44,7 @@ fn prepare(request: Request) -> Result<Prepared, SolveError> {
         return Err(SolveError::unsupported("several classes visit the queues"));
     }
     let count = network.queues.len() as f64;
-    let cost = Cost::new(count * SECONDS_PER_QUEUE, count * 3.0 * size_of::<Jobs>() as f64);
+    let cost = Cost::new(count * SECONDS_PER_QUEUE, count * 3.0 * size_of::<Customers>() as f64);
     Ok(Prepared::new(cost.per(Per::Iteration), move || solve(&network, request)))
 }
 
@@ -55,15 +55,15 @@ fn solve(network: &Queues, request: Request) -> Result<Solution, SolveError> {
     let stopping = Stopping::new(options, &TOLERANCE, &MAX_ITERATIONS);
     let kept = (population - 1.0) / population;
     let present = population / (1.0 + queues.iter().map(|at| at.copies).sum::<f64>());
-    let mut jobs = vec![Jobs { queued: 0.0, present }; queues.len()];
+    let mut customers = vec![Customers { queued: 0.0, present }; queues.len()];
     let mut visits = network.visits();
     // Brent's test for a cycle: a return to the state of the last power of two, after a change of level.
-    let (mut landmark, mut jumped) = (jobs.clone(), None);
+    let (mut landmark, mut jumped) = (customers.clone(), None);
     let mut last_change = f64::INFINITY;
     let mut gauge = Gauge::new(context, stopping, 40 * queues.len(), 1);
     for iteration in 1..=stopping.max_iterations {
         let mut cycle = think;
-        for ((queue, at), stay) in queues.iter().zip(&jobs).zip(&mut visits) {
+        for ((queue, at), stay) in queues.iter().zip(&customers).zip(&mut visits) {
             *stay = visit(queue, level(queue, at.present), kept * at.queued);
             cycle += queue.copies * queue.demand[0] * stay.residence;
         }
@@ -71,10 +71,10 @@ fn solve(network: &Queues, request: Request) -> Result<Solution, SolveError> {
             return Err(SolveError::new(Status::Unstable, "a cycle's time does not fit a double"));
         }
         let (mut change, mut settled) = (0.0, true);
-        for ((queue, at), stay) in queues.iter().zip(&mut jobs).zip(&visits) {
+        for ((queue, at), stay) in queues.iter().zip(&mut customers).zip(&visits) {
             let work = population / cycle * queue.demand[0];
             let queued = work / queue.speed(queue.plateau) * (1.0 + kept * at.queued);
-            let new = Jobs { queued, present: work * stay.residence };
+            let new = Customers { queued, present: work * stay.residence };
             if level(queue, new.present) != level(queue, at.present) {
                 (settled, jumped) = (false, Some(queue));
             }
@@ -92,7 +92,7 @@ fn solve(network: &Queues, request: Request) -> Result<Solution, SolveError> {
         gauge.iterated(iteration, change, goal);
         last_change = change;
         if let Some(queue) = jumped
-            && jobs.iter().zip(&landmark).all(|(now, then)| distance(now, then) <= ROUNDING)
+            && customers.iter().zip(&landmark).all(|(now, then)| distance(now, then) <= ROUNDING)
         {
             let message = format!(
                 "the iteration cycles: the queue length of station `{}` keeps crossing a whole number",
@@ -101,7 +101,7 @@ fn solve(network: &Queues, request: Request) -> Result<Solution, SolveError> {
             return Err(SolveError::new(Status::NotConverged, message));
         }
         if iteration.is_power_of_two() {
-            landmark.copy_from_slice(&jobs);
+            landmark.copy_from_slice(&customers);
             jumped = None;
         }
     }
@@ -109,7 +109,7 @@ fn solve(network: &Queues, request: Request) -> Result<Solution, SolveError> {
 }
 
 /// The larger of the two relative differences.
-fn distance(new: &Jobs, old: &Jobs) -> f64 {
+fn distance(new: &Customers, old: &Customers) -> f64 {
     let relative = |new: f64, old: f64| (new - old).abs() / (new + f64::MIN_POSITIVE);
     relative(new.queued, old.queued).max(relative(new.present, old.present))
 }

@@ -1,25 +1,25 @@
 //! The sweep over all populations n ≤ N, each with a row of numbers made from the rows at n − e_r.
 //!
 //! The largest class varies slowest, and only one slice across it is kept: until a row is overwritten,
-//! it is that of the population with one job fewer in the largest class.
+//! it is that of the population with one customer fewer in the largest class.
 
 use crate::contract::{Context, Cost, SolveError, Status};
 
 /// Numbers computed between reports of progress: some tens of milliseconds.
 const REPORT_EVERY: usize = 1 << 22;
 
-/// A class that has jobs at the current population n.
+/// A class that has customers at the current population n.
 pub(super) struct Arrival<'a, T> {
     pub class: usize,
     /// n_r.
-    pub jobs: f64,
+    pub customers: f64,
     /// The row at n − e_r.
     pub finds: &'a [T],
 }
 
 /// A population other than the empty one.
 pub(super) struct Point<'a, T> {
-    jobs: &'a [u64],
+    customers: &'a [u64],
     strides: &'a [usize],
     rows: &'a [T],
     start: usize,
@@ -28,16 +28,16 @@ pub(super) struct Point<'a, T> {
 
 impl<'a, T> Point<'a, T> {
     pub fn arrivals(&self) -> impl Iterator<Item = Arrival<'a, T>> {
-        let present = self.jobs.iter().enumerate().filter(|(_, jobs)| **jobs > 0);
-        present.map(|(class, &jobs)| {
+        let present = self.customers.iter().enumerate().filter(|(_, customers)| **customers > 0);
+        present.map(|(class, &customers)| {
             let finds = &self.rows[self.start - self.strides[class]..][..self.width];
-            Arrival { class, jobs: jobs as f64, finds }
+            Arrival { class, customers: customers as f64, finds }
         })
     }
 
-    /// The jobs of all classes.
-    pub fn jobs(&self) -> usize {
-        self.jobs.iter().sum::<u64>() as usize
+    /// The customers of all classes.
+    pub fn customers(&self) -> usize {
+        self.customers.iter().sum::<u64>() as usize
     }
 }
 
@@ -54,7 +54,7 @@ impl Lattice<'_> {
 
     /// The populations of the classes from `first` on.
     fn size(&self, first: usize) -> f64 {
-        self.population.iter().skip(first).map(|&jobs| jobs as f64 + 1.0).product()
+        self.population.iter().skip(first).map(|&customers| customers as f64 + 1.0).product()
     }
 
     /// Starts from the `row` of the empty population, and has `step` fill in each other.
@@ -66,21 +66,24 @@ impl Lattice<'_> {
     ) -> Result<(), SolveError> {
         let (population, width) = (self.population, row.len());
         let (mut strides, mut length) = (vec![0], width);
-        for &jobs in population.iter().skip(1) {
+        for &customers in population.iter().skip(1) {
             strides.push(length);
-            length *= jobs as usize + 1;
+            length *= customers as usize + 1;
         }
         let mut rows = with_room(length)?;
         rows.extend(row.iter().cycle().take(length));
-        let mut jobs = vec![0; population.len()];
+        let mut customers = vec![0; population.len()];
         let (mut start, mut done, mut unreported) = (0, 0.0, 0);
-        let fastest_first = (1..jobs.len()).chain(0..jobs.len().min(1));
-        while let Some(class) = fastest_first.clone().find(|&r| jobs[r] < population[r]) {
-            let full = if class == 0 { 1..jobs.len() } else { 1..class };
-            jobs[full].fill(0);
-            jobs[class] += 1;
+        let fastest_first = (1..customers.len()).chain(0..customers.len().min(1));
+        while let Some(class) = fastest_first.clone().find(|&r| customers[r] < population[r]) {
+            let full = if class == 0 { 1..customers.len() } else { 1..class };
+            customers[full].fill(0);
+            customers[class] += 1;
             start = if class == 0 { 0 } else { start + width };
-            step(&Point { jobs: &jobs, strides: &strides, rows: &rows, start, width }, &mut row)?;
+            step(
+                &Point { customers: &customers, strides: &strides, rows: &rows, start, width },
+                &mut row,
+            )?;
             rows[start..][..width].copy_from_slice(&row);
             (done, unreported) = (done + 1.0, unreported + width);
             if unreported >= REPORT_EVERY {

@@ -1,6 +1,6 @@
 //! Mean value analysis of closed product-form networks with multiserver and load-dependent queues.
 //!
-//! Throughout, s(j) is a queue's work rate with j jobs present, min(j, m) for m servers, and its
+//! Throughout, s(j) is a queue's work rate with j customers present, min(j, m) for m servers, and its
 //! *plateau* is the least j from which s(j) is constant. The literature's D(j) is demand / s(j).
 
 mod a_smva;

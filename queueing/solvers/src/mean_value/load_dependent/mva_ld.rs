@@ -46,7 +46,7 @@ const SECONDS_PER_TERM: f64 = 10e-9;
 
 const ONE: Tracked = Tracked { value: 1.0, error: 0.0 };
 
-/// A queue's part of a row: p(0), p(1), …, or only the mean jobs if its rate is fixed.
+/// A queue's part of a row: p(0), p(1), …, or only the mean customers if its rate is fixed.
 struct Marginal<'a> {
     queue: &'a Queue<'a>,
     columns: Range<usize>,
@@ -66,67 +66,67 @@ impl<'a> Marginal<'a> {
         if queue.plateau > 1 {
             row[columns.start] = ONE;
         }
-        let rate = |jobs: usize| {
-            let speed = Tracked::from(queue.speed(jobs));
-            (ONE / speed, Tracked::from(jobs as f64) / speed)
+        let rate = |customers: usize| {
+            let speed = Tracked::from(queue.speed(customers));
+            (ONE / speed, Tracked::from(customers as f64) / speed)
         };
         Self { queue, rates: (1..=columns.len()).map(rate).collect(), columns }
     }
 
-    /// The residence time per unit of demand of one of `jobs` in the network, less an `offset` that may
+    /// The residence time per unit of demand of one of `customers` in the network, less an `offset` that may
     /// depend on 1 / s(j).
-    fn stay(&self, found: &[Tracked], jobs: usize, offset: fn(Tracked) -> Tracked) -> Tracked {
+    fn stay(&self, found: &[Tracked], customers: usize, offset: fn(Tracked) -> Tracked) -> Tracked {
         let found = &found[self.columns.clone()];
         if self.queue.plateau == 1 {
             let slowness = self.rates[0].0;
             return (slowness - offset(slowness)) + slowness * found[0];
         }
-        let terms = found.iter().zip(&self.rates).take(jobs);
+        let terms = found.iter().zip(&self.rates).take(customers);
         terms.fold(Tracked::default(), |sum, (&p, &(slowness, time))| {
             sum + (time - offset(slowness)) * p
         })
     }
 
     /// Likewise its share of the time for which the queue is not empty.
-    fn serving(&self, found: &[Tracked], jobs: usize) -> Tracked {
+    fn serving(&self, found: &[Tracked], customers: usize) -> Tracked {
         if self.queue.plateau == 1 {
             return self.rates[0].0;
         }
-        let terms = found[self.columns.clone()].iter().zip(&self.rates).take(jobs);
+        let terms = found[self.columns.clone()].iter().zip(&self.rates).take(customers);
         terms.fold(Tracked::default(), |sum, (&p, &(slowness, _))| sum + slowness * p)
     }
 
     /// Adds the terms of a class that brings `work` per unit time.
-    fn add_class(&self, row: &mut [Tracked], found: &[Tracked], jobs: usize, work: Tracked) {
+    fn add_class(&self, row: &mut [Tracked], found: &[Tracked], customers: usize, work: Tracked) {
         let (row, found) = (&mut row[self.columns.clone()], &found[self.columns.clone()]);
         if self.queue.plateau == 1 {
             row[0] = row[0] + work * self.rates[0].0 * (ONE + found[0]);
         }
         for ((p, &fewer), &(slowness, _)) in
-            row[1..].iter_mut().zip(found).zip(&self.rates).take(jobs)
+            row[1..].iter_mut().zip(found).zip(&self.rates).take(customers)
         {
             *p = *p + work * slowness * fewer;
         }
     }
 
     /// Sets p(0), and returns the probability that the queue is not empty.
-    fn normalise(&self, row: &mut [Tracked], jobs: usize, work: Tracked) -> Tracked {
+    fn normalise(&self, row: &mut [Tracked], customers: usize, work: Tracked) -> Tracked {
         if self.queue.plateau == 1 {
             return work * self.rates[0].0;
         }
         let row = &mut row[self.columns.clone()];
-        let occupied = row[1..].iter().take(jobs).fold(Tracked::default(), |sum, &p| sum + p);
+        let occupied = row[1..].iter().take(customers).fold(Tracked::default(), |sum, &p| sum + p);
         row[0] = ONE - occupied;
         occupied
     }
 
-    /// The value of a number about this queue, if it is still accurate with `jobs` in the network.
-    fn trust(&self, number: Tracked, jobs: usize) -> Result<f64, SolveError> {
+    /// The value of a number about this queue, if it is still accurate with `customers` in the network.
+    fn trust(&self, number: Tracked, customers: usize) -> Result<f64, SolveError> {
         if number.is_within(ALLOWED) {
             return Ok(number.value);
         }
         let message = format!(
-            "rounding error at station `{}` passed {ALLOWED:e} with {jobs} jobs; `cmva` is stable",
+            "rounding error at station `{}` passed {ALLOWED:e} with {customers} customers; `cmva` is stable",
             self.queue.station.name
         );
         Err(SolveError::new(Status::Unstable, message))
@@ -151,37 +151,41 @@ fn solve(network: &Queues, context: &Context) -> Result<Solution, SolveError> {
     let mut empty = with_room(width(network) as usize)?;
     let marginals: Vec<_> = queues.iter().map(|queue| Marginal::new(queue, &mut empty)).collect();
 
-    let all_jobs = network.population.iter().fold(0, |sum: u64, &jobs| sum.saturating_add(jobs));
+    let all_customers =
+        network.population.iter().fold(0, |sum: u64, &customers| sum.saturating_add(customers));
     let mut visits = network.visits();
     let mut serving = vec![0.0; visits.len()];
     let mut works = vec![Tracked::default(); queues.len()];
     network.lattice().sweep(context, empty, |point, row| {
-        let jobs = point.jobs();
+        let customers = point.customers();
         row.fill(Tracked::default());
         works.fill(Tracked::default());
         for arrival in point.arrivals() {
             let (r, found) = (arrival.class, arrival.finds);
             let mut cycle = Tracked::from(network.think[r]);
             for (k, at) in marginals.iter().enumerate().filter(|(_, at)| at.queue.demand[r] > 0.0) {
-                let stay = at.stay(found, jobs, |_| Tracked::default());
-                let residence = at.trust(stay, jobs)?;
+                let stay = at.stay(found, customers, |_| Tracked::default());
+                let residence = at.trust(stay, customers)?;
                 cycle = cycle + stay * at.queue.demand[r].into() * at.queue.copies.into();
-                if jobs as u64 == all_jobs {
+                if customers as u64 == all_customers {
                     let has_line = at.queue.station.has_speeds_and_a_line();
-                    let wait = at.stay(found, jobs, if has_line { |own| own } else { |_| ONE });
-                    visits[r * queues.len() + k] = Visit { residence, wait: at.trust(wait, jobs)? };
-                    serving[r * queues.len() + k] = at.trust(at.serving(found, jobs), jobs)?;
+                    let wait =
+                        at.stay(found, customers, if has_line { |own| own } else { |_| ONE });
+                    visits[r * queues.len() + k] =
+                        Visit { residence, wait: at.trust(wait, customers)? };
+                    serving[r * queues.len() + k] =
+                        at.trust(at.serving(found, customers), customers)?;
                 }
             }
-            let throughput = Tracked::from(arrival.jobs) / cycle;
+            let throughput = Tracked::from(arrival.customers) / cycle;
             for (at, total) in marginals.iter().zip(&mut works) {
                 let work = throughput * at.queue.demand[r].into();
-                at.add_class(row, found, jobs, work);
+                at.add_class(row, found, customers, work);
                 *total = *total + work;
             }
         }
         for (k, at) in marginals.iter().enumerate() {
-            at.trust(at.normalise(row, jobs, works[k]), jobs)?;
+            at.trust(at.normalise(row, customers, works[k]), customers)?;
         }
         Ok(())
     })?;

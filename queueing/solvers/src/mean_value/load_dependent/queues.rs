@@ -5,7 +5,7 @@ use qnlab_model::{Model, Network, Servers, Solution, Station};
 use super::lattice::Lattice;
 use crate::{contract::SolveError, reduce::closed};
 
-/// A station at which jobs can slow each other.
+/// A station at which customers can slow each other.
 pub(super) struct Queue<'a> {
     pub station: &'a Station,
     /// The station's index in the network.
@@ -13,23 +13,23 @@ pub(super) struct Queue<'a> {
     pub copies: f64,
     /// Per class of [`Queues`], in that class's unit of time.
     pub demand: Vec<f64>,
-    /// The least number of jobs from which the speed is constant.
+    /// The least number of customers from which the speed is constant.
     pub plateau: usize,
-    /// The jobs of all classes that come here.
+    /// The customers of all classes that come here.
     pub visitors: usize,
 }
 
 impl Queue<'_> {
-    /// s(jobs), for at least one job.
-    pub fn speed(&self, jobs: usize) -> f64 {
-        let jobs = jobs.min(self.plateau);
-        self.station.speeds.get(jobs - 1).copied().unwrap_or(jobs as f64)
+    /// s(customers), for at least one customer.
+    pub fn speed(&self, customers: usize) -> f64 {
+        let customers = customers.min(self.plateau);
+        self.station.speeds.get(customers - 1).copied().unwrap_or(customers as f64)
     }
 
-    /// The visit of a job that is always one of `jobs` present.
-    pub fn among(&self, jobs: usize) -> Visit {
-        let speed = self.speed(jobs);
-        Visit { residence: jobs as f64 / speed, wait: (jobs as f64 - speed) / speed }
+    /// The visit of a customer that is always one of `customers` present.
+    pub fn among(&self, customers: usize) -> Visit {
+        let speed = self.speed(customers);
+        Visit { residence: customers as f64 / speed, wait: (customers as f64 - speed) / speed }
     }
 }
 
@@ -81,8 +81,9 @@ impl<'a> Queues<'a> {
     fn of(model: &'a Model, is_queue: fn(&Queue) -> bool) -> Result<Self, SolveError> {
         closed::product_form(model)?;
         let network = closed::closed_network(model)?;
-        let jobs = |class: usize| network.classes[class].population().unwrap_or(0);
-        let visits = |class: usize, at: &Station| jobs(class) > 0 && !at.demand[class].is_zero();
+        let customers = |class: usize| network.classes[class].population().unwrap_or(0);
+        let visits =
+            |class: usize, at: &Station| customers(class) > 0 && !at.demand[class].is_zero();
         let all_classes = 0..network.classes.len();
 
         let (mut queues, mut delays) = (Vec::new(), Vec::new());
@@ -90,7 +91,7 @@ impl<'a> Queues<'a> {
             let Servers::Finite(servers) = station.servers else { continue };
             let varying = station.speeds.iter().rposition(|s| Some(s) != station.speeds.last());
             let plateau = varying.map_or(servers as usize, |last| last + 2);
-            let visitors = all_classes.clone().filter(|&r| visits(r, station)).map(jobs);
+            let visitors = all_classes.clone().filter(|&r| visits(r, station)).map(customers);
             let visitors = visitors.fold(0, u64::saturating_add).try_into().unwrap_or(usize::MAX);
             let copies = station.copies.into();
             let queue = Queue { station, index, copies, demand: Vec::new(), plateau, visitors };
@@ -99,7 +100,7 @@ impl<'a> Queues<'a> {
 
         let mut classes: Vec<_> =
             all_classes.filter(|&r| queues.iter().any(|at| visits(r, at.station))).collect();
-        classes.sort_by_key(|&class| std::cmp::Reverse(jobs(class)));
+        classes.sort_by_key(|&class| std::cmp::Reverse(customers(class)));
         let mut think = Vec::new();
         for &class in &classes {
             let demand = |at: &Queue| at.station.demand[class].value();
@@ -111,7 +112,7 @@ impl<'a> Queues<'a> {
                 queue.demand.push(demand(queue) / unit);
             }
         }
-        let population = classes.iter().map(|&class| jobs(class)).collect();
+        let population = classes.iter().map(|&class| customers(class)).collect();
         Ok(Self { network, queues, classes, population, think })
     }
 
@@ -134,12 +135,12 @@ impl<'a> Queues<'a> {
         let mut solution = self.by_littles_law(visits);
         let classes = self.network.classes.len();
         for queue in self.queues.iter().filter(|queue| queue.station.has_speeds_and_a_line()) {
-            let jobs = &solution.queue_length[queue.index * classes..][..classes];
-            let all_jobs: f64 = jobs.iter().sum();
+            let customers = &solution.queue_length[queue.index * classes..][..classes];
+            let all_customers: f64 = customers.iter().sum();
             for (&class, &population) in self.classes.iter().zip(&self.population) {
-                // A job that finds n others is in line for n parts in n + 1 of its stay.
-                let found = all_jobs - jobs[class] / population as f64;
-                let residence = jobs[class] / solution.throughput[class];
+                // A customer that finds n others is in line for n parts in n + 1 of its stay.
+                let found = all_customers - customers[class] / population as f64;
+                let residence = customers[class] / solution.throughput[class];
                 solution.waiting[queue.index * classes + class] = residence * found / (found + 1.0);
             }
         }
@@ -154,7 +155,7 @@ impl<'a> Queues<'a> {
         for (r, &class) in self.classes.iter().enumerate() {
             for (queue, visit) in self.queues.iter().zip(&visits[r * self.queues.len()..]) {
                 let cell = queue.index * classes.len() + class;
-                // A station that outruns its jobs' demand has no wait, not a negative one.
+                // A station that outruns its customers' demand has no wait, not a negative one.
                 waiting[cell] = residence[cell] * visit.wait.max(0.0);
                 residence[cell] *= visit.residence;
             }

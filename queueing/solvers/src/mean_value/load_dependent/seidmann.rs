@@ -5,7 +5,7 @@
 //! ```
 //!
 //! For m servers these are D / m and D (m − 1) / m. With other speeds they keep what makes the
-//! approximation useful: the time of a lone job, and the rate at saturation.
+//! approximation useful: the time of a lone customer, and the rate at saturation.
 //!
 //! Cost: that of MVA on the new network if that is small, else that of Bard-Schweitzer.
 //!
@@ -96,9 +96,9 @@ fn split(network: &Queues) -> Result<Network, SolveError> {
         fast.copies = queue.station.copies;
         split.stations.push(fast);
     }
-    for (r, (&jobs, think)) in network.population.iter().zip(think).enumerate() {
+    for (r, (&customers, think)) in network.population.iter().zip(think).enumerate() {
         let name = &network.network.classes[network.class_index(r)].name;
-        split.classes.push(Class::closed(name, jobs, decimal(think)?));
+        split.classes.push(Class::closed(name, customers, decimal(think)?));
     }
     Ok(split)
 }

@@ -1,6 +1,6 @@
 //! Stable mean value analysis: each queue becomes a fixed-rate queue and a load-dependent delay.
 //!
-//! With P the plateau, Q^a the jobs at the fixed-rate part and Q^o those at both, for every n up to N:
+//! With P the plateau, Q^a the customers at the fixed-rate part and Q^o those at both, for every n up to N:
 //!
 //! ```text
 //! Q^e   = 1 if n_r = 1, else Q^o(n − e_r) n_r / (n_r − 1)       j = min(⌈Q^e⌉, P)
@@ -34,9 +34,9 @@ const SECONDS_PER_TERM: f64 = 15e-9;
 /// A mean this close above a whole number is that number, so that rounding never decides a ceiling.
 const CEILING_SLACK: f64 = 1e-11;
 
-/// The mean jobs at one copy of a queue.
+/// The mean customers at one copy of a queue.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Jobs {
+pub(super) struct Customers {
     /// Q^a.
     pub queued: f64,
     /// Q^o.
@@ -48,7 +48,7 @@ pub(super) fn level(queue: &Queue, estimate: f64) -> usize {
     ((estimate * (1.0 - CEILING_SLACK)).ceil() as usize).clamp(1, queue.plateau)
 }
 
-/// R^q + R^d of an arrival that finds `queued` jobs at the fixed-rate part.
+/// R^q + R^d of an arrival that finds `queued` customers at the fixed-rate part.
 pub(super) fn visit(queue: &Queue, level: usize, queued: f64) -> Visit {
     queue.among(level).longer_by(queued / queue.speed(queue.plateau))
 }
@@ -58,11 +58,12 @@ pub(super) fn split_queues(model: &Model) -> Result<Queues<'_>, SolveError> {
     let queues = Queues::as_given(model)?;
     for Queue { station, .. } in &queues.queues {
         let last = station.speeds.last().unwrap_or(&1.0);
-        let too_fast =
-            |&(jobs, speed): &(u32, &f64)| *speed > f64::from(jobs) * last * (1.0 + 1e-12);
-        if let Some((jobs, _)) = (1..).zip(&station.speeds).find(too_fast) {
+        let too_fast = |&(customers, speed): &(u32, &f64)| {
+            *speed > f64::from(customers) * last * (1.0 + 1e-12)
+        };
+        if let Some((customers, _)) = (1..).zip(&station.speeds).find(too_fast) {
             return Err(SolveError::unsupported(format!(
-                "speed {jobs} of station `{}` is over {jobs} times its last, which makes a negative delay",
+                "speed {customers} of station `{}` is over {customers} times its last, which makes a negative delay",
                 station.name
             )));
         }
@@ -73,7 +74,7 @@ pub(super) fn split_queues(model: &Model) -> Result<Queues<'_>, SolveError> {
 fn prepare(request: Request) -> Result<Prepared, SolveError> {
     let network = split_queues(request.model)?;
     let width = network.queues.len() as f64;
-    let row = Cost::new(width * SECONDS_PER_TERM, width * size_of::<Jobs>() as f64);
+    let row = Cost::new(width * SECONDS_PER_TERM, width * size_of::<Customers>() as f64);
     let cost = network.lattice().cost(row, 0.0);
     Ok(Prepared::new(cost, move || solve(&network, request.context)))
 }
@@ -81,19 +82,19 @@ fn prepare(request: Request) -> Result<Prepared, SolveError> {
 fn solve(network: &Queues, context: &Context) -> Result<Solution, SolveError> {
     let queues = &network.queues;
     let mut visits = network.visits();
-    network.lattice().sweep(context, vec![Jobs::default(); queues.len()], |point, row| {
-        row.fill(Jobs::default());
+    network.lattice().sweep(context, vec![Customers::default(); queues.len()], |point, row| {
+        row.fill(Customers::default());
         for arrival in point.arrivals() {
-            let (r, jobs) = (arrival.class, arrival.jobs);
+            let (r, customers) = (arrival.class, arrival.customers);
             let visits = &mut visits[r * queues.len()..][..queues.len()];
             // No growth gives the first level, as Q^e = 1 does.
-            let growth = if jobs > 1.0 { jobs / (jobs - 1.0) } else { 0.0 };
+            let growth = if customers > 1.0 { customers / (customers - 1.0) } else { 0.0 };
             let mut cycle = network.think[r];
             for ((queue, found), stay) in queues.iter().zip(arrival.finds).zip(&mut *visits) {
                 *stay = visit(queue, level(queue, growth * found.present), found.queued);
                 cycle += queue.copies * queue.demand[r] * stay.residence;
             }
-            let throughput = jobs / cycle;
+            let throughput = customers / cycle;
             for (k, queue) in queues.iter().enumerate() {
                 let work = throughput * queue.demand[r];
                 row[k].queued +=

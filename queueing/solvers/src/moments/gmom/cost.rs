@@ -85,7 +85,7 @@ pub fn gmom_operations(network: &Network) -> Result<Operations, SolveError> {
     engine.admit(estimate(&model, None)?)?;
     let plan = Plan::new(&model);
     let factorials = model.population.iter().zip(&model.think).filter(|it| !it.1.is_zero());
-    let products = factorials.map(|(jobs, _)| jobs - 1).sum();
+    let products = factorials.map(|(customers, _)| customers - 1).sum();
     let mut count = Operations { primes: engine.primes(), products, additions: 0 };
     let leapt = usize::from(leap::products(&model).is_some());
     for (pivot, stage) in plan.shape.pivots.iter().zip(&plan.stages).skip(leapt) {

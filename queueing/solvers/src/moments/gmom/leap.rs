@@ -23,7 +23,7 @@ pub(super) fn products(model: &IntegerModel) -> Option<u64> {
     (products < population * 3 * queues).then_some(products)
 }
 
-/// The state with all jobs of the first class, times `scale`. Some queue must lack a copy.
+/// The state with all customers of the first class, times `scale`. Some queue must lack a copy.
 #[inline(always)]
 pub(super) fn state<L: Lanes>(
     lanes: &L,
@@ -39,12 +39,12 @@ pub(super) fn state<L: Lanes>(
         }
         slopes.push(slope);
     }
-    let (mut state, jobs) = (Vec::new(), model.population[0]);
+    let (mut state, customers) = (Vec::new(), model.population[0]);
     for slope in slopes {
         let with_queue = times_form(lanes, &denominator, slope);
-        state.push(coefficient(lanes, lanes.mul(scale, slope), with_queue, jobs - 1));
+        state.push(coefficient(lanes, lanes.mul(scale, slope), with_queue, customers - 1));
     }
-    state.push(coefficient(lanes, scale, denominator, jobs));
+    state.push(coefficient(lanes, scale, denominator, customers));
     state
 }
 

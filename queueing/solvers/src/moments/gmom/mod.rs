@@ -23,7 +23,7 @@
 //! the demands can make λ_B zero; [`corner`] deals with that. A class enters with v = 0 and the old
 //! state as u. One copy of a few queues is held back until the end, which shows each G(N − r).
 //!
-//! For each of O(N log N) primes, a job of the c-th class costs c C(M+c−1, c) additions, as many
+//! For each of O(N log N) primes, a customer of the c-th class costs c C(M+c−1, c) additions, as many
 //! products with the b_j, and one or two products for each set. The first class can often
 //! [`leap`] instead. The memory is a few times C(M+R, R).
 //!

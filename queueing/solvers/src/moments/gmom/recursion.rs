@@ -94,12 +94,12 @@ fn constants<L: Lanes>(
         lanes.invert_all(&mut demands, unlucky);
         for (&class, inverse) in held.shows.iter().zip(demands) {
             constants[1 + class] =
-                lanes.mul(jobs(lanes, shape, lacking, held.form, class), inverse);
+                lanes.mul(customers(lanes, shape, lacking, held.form, class), inverse);
         }
     }
     for queue in 0..model.queues() {
         for class in 0..classes {
-            constants.push(jobs(lanes, shape, &states[0], queue, class));
+            constants.push(customers(lanes, shape, &states[0], queue, class));
         }
     }
     constants
@@ -107,7 +107,7 @@ fn constants<L: Lanes>(
 
 /// D_kr G(+k, N − r). Its set has the queue first, which is `class` swaps from the place of the class.
 #[inline(always)]
-fn jobs<L: Lanes>(
+fn customers<L: Lanes>(
     lanes: &L,
     shape: &Shape,
     state: &[L::Value],

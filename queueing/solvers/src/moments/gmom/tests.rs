@@ -45,9 +45,10 @@ fn with_demands(
 }
 
 /// So few different demands that ties, zeros, proportional classes and repeated queues abound.
-fn degenerate(random: &mut ChaCha8Rng, most_classes: usize, most_jobs: u64) -> Network {
+fn degenerate(random: &mut ChaCha8Rng, most_classes: usize, most_customers: u64) -> Network {
     let classes = random.random_range(2..=most_classes);
-    let population: Vec<_> = (0..classes).map(|_| random.random_range(1..=most_jobs)).collect();
+    let population: Vec<_> =
+        (0..classes).map(|_| random.random_range(1..=most_customers)).collect();
     let (queues, least, most) =
         (random.random_range(2..=6), random.random_range(0..=1), random.random_range(1..=3));
     let mut network = with_demands(&population, queues, |_, _| random.random_range(least..=most));
@@ -90,8 +91,8 @@ fn equals_the_mva_solver_on_larger_degenerate_models() {
 #[test]
 fn a_leap_over_the_first_class_is_exact() {
     let mut random = seeded(6);
-    for jobs in [255, 256, 257, 300, 411].repeat(4) {
-        let mut network = with_demands(&[jobs, 2], random.random_range(1..=4), |k, _| {
+    for customers in [255, 256, 257, 300, 411].repeat(4) {
+        let mut network = with_demands(&[customers, 2], random.random_range(1..=4), |k, _| {
             random.random_range(u32::from(k == 0)..=3)
         });
         network.stations[0].copies = random.random_range(1..=2);
@@ -132,7 +133,7 @@ fn sums_longer_than_a_kernel_takes_are_exact() {
 }
 
 #[test]
-fn needs_neither_queues_nor_jobs() {
+fn needs_neither_queues_nor_customers() {
     check(&network(&[3, 4], "2 0.5", &[]));
     check(&network(&[0, 0], "1 0", &[(1, "1 2")]));
     let mut delays = network(&[3, 4], "0 1", &[(2, "1 0.1")]);
@@ -191,8 +192,8 @@ fn the_stress_case_has_the_known_measures() {
 #[test]
 fn ties_stay_exact_over_many_batches_of_steps() {
     let mut network = network(&[1500, 1200], "0 3", &[(1, "2 1"), (2, "2 5"), (1, "1 0")]);
-    for jobs in [1200, 1] {
-        network.classes[1].load = Load::Closed(jobs);
+    for customers in [1200, 1] {
+        network.classes[1].load = Load::Closed(customers);
         assert_all_close(
             &solve("gmom", &network).queue_length,
             &solve("mva", &network).queue_length,

@@ -72,7 +72,7 @@ pub(super) struct Block {
     pub equations: Vec<Equation>,
 }
 
-/// Everything that adds a job of one class.
+/// Everything that adds a customer of one class.
 pub(super) struct ClassEquations {
     /// PC(s) as new values for slots, by level; each reads its own slot and the level above.
     pub lower_levels: Vec<Vec<(usize, Vec<Term>)>>,

@@ -8,11 +8,11 @@
 //! PC(r):  n_r G(Δ, n) = Z_r G(Δ, n − r) + Σ_k (m_k + Δ_k) D_kr G(Δ+k, n − r)
 //! ```
 //!
-//! The basis is G(Δ, n) and G(Δ, n − r) for r < s and |Δ| ≤ s. When a class-s job is added, the levels
+//! The basis is G(Δ, n) and G(Δ, n − r) for r < s and |Δ| ≤ s. When a class-s customer is added, the levels
 //! |Δ| < s follow from PC(s), and level s solves the square system of all CE(k) and PC(r < s) at
 //! level s − 1. Its matrix does not depend on n_s, so it is factored once for each class.
 //!
-//! The whole recursion runs modulo each of O(N log N) primes. For each, a class-s job costs at most
+//! The whole recursion runs modulo each of O(N log N) primes. For each, a class-s customer costs at most
 //! Σ_h C(M, h) (s C(s−1, h−1))² products: the system is block triangular, and the blocks are sparse.
 //!
 //! G. Casale, "An efficient algorithm for the exact analysis of multiclass queueing networks with

@@ -36,7 +36,7 @@ pub(super) struct Plan {
 pub(super) struct ClassPlan {
     pub population: u64,
     pub thinks: bool,
-    /// Coefficients that grow with each job, and by which others.
+    /// Coefficients that grow with each customer, and by which others.
     pub growing: Vec<(usize, usize)>,
     /// Each block's rows, in the order of their pivots.
     pub factors: Vec<Vec<FactorRow>>,
@@ -50,7 +50,7 @@ pub(super) struct ClassPlan {
 }
 
 impl ClassPlan {
-    /// The lower levels to update for a job after which `remaining` are still to come. Without think time
+    /// The lower levels to update for a customer after which `remaining` are still to come. Without think time
     /// a level does not read itself, so low ones matter only near the end.
     #[inline(always)]
     pub fn levels_needed(&self, remaining: u64) -> &[Sums] {

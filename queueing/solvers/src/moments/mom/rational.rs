@@ -67,20 +67,21 @@ fn run(plan: &Plan, progress: &dyn Fn(f64)) -> Vec<BigRational> {
     let mut state = State { coefficients, slots: vec![BigRational::zero(); plan.slots] };
     state.slots[0] = BigRational::one();
 
-    // A step costs its products times the length of the numbers, which grows with the jobs so far.
+    // A step costs its products times the length of the numbers, which grows with the customers so far.
     let steps = || {
-        let jobs =
+        let customers =
             plan.classes.iter().flat_map(|class| (1..=class.population).map(move |n| (class, n)));
-        jobs.zip(1u64..)
+        customers
+            .zip(1u64..)
             .map(|((class, n), all)| (class, n, all as f64 * class.top_level.terms.len() as f64))
     };
     let (mut done, total) = (0.0, steps().map(|(_, _, weight)| weight).sum::<f64>());
-    for (class, jobs, weight) in steps() {
-        if jobs == 1 {
+    for (class, customers, weight) in steps() {
+        if customers == 1 {
             class.factors.iter().for_each(|block| state.factor(block));
             state.assign(&class.top_level);
         }
-        state.add_job(class, jobs);
+        state.add_customer(class, customers);
         done += weight;
         progress(done / total);
     }
@@ -94,13 +95,13 @@ struct State {
 }
 
 impl State {
-    /// Takes the basis from `jobs` − 1 jobs of the class to `jobs`.
-    fn add_job(&mut self, class: &ClassPlan, jobs: u64) {
-        let scale = BigRational::from(BigInt::from(if class.thinks { jobs } else { 1 }));
+    /// Takes the basis from `customers` − 1 customers of the class to `customers`.
+    fn add_customer(&mut self, class: &ClassPlan, customers: u64) {
+        let scale = BigRational::from(BigInt::from(if class.thinks { customers } else { 1 }));
         for &(growing, demand) in &class.growing {
             self.coefficients[growing] = dot([(&scale, &self.coefficients[demand])]);
         }
-        let remaining = class.population - jobs;
+        let remaining = class.population - customers;
         if remaining == 0 {
             for delta in 0..class.deltas {
                 self.slots[class.column + delta] = dot([(&scale, &self.slots[delta])]);
@@ -113,7 +114,7 @@ impl State {
                 for parts in level.rows.chunk_by(|a, b| a.0 == b.0) {
                     let slot = &mut self.slots[parts[0].0 as usize];
                     let (numer, denom) = std::mem::take(slot).into_raw();
-                    *slot = reduced(numer, denom * jobs);
+                    *slot = reduced(numer, denom * customers);
                 }
             }
         }

@@ -33,7 +33,7 @@ impl Recursion for Plan {
     }
 }
 
-/// Adds a class's jobs one by one, which leaves the basis multiplied by the N_s! that it returns.
+/// Adds a class's customers one by one, which leaves the basis multiplied by the N_s! that it returns.
 #[inline(always)]
 fn add_class<L: Lanes>(
     lanes: &L,
@@ -42,17 +42,17 @@ fn add_class<L: Lanes>(
     slots: &mut [L::Value],
 ) -> L::Value {
     let one = lanes.one();
-    let (mut jobs, mut factorial) = (lanes.zero(), one);
+    let (mut customers, mut factorial) = (lanes.zero(), one);
     assign(lanes, &class.top_level, coefficients, slots);
     for remaining in (0..class.population).rev() {
-        jobs = lanes.add(jobs, one);
-        factorial = lanes.mul(factorial, jobs);
+        customers = lanes.add(customers, one);
+        factorial = lanes.mul(factorial, customers);
         for &(growing, increment) in &class.growing {
             coefficients[growing] = lanes.add(coefficients[growing], coefficients[increment]);
         }
         if remaining == 0 {
             for delta in 0..class.deltas {
-                slots[class.column + delta] = lanes.mul(slots[delta], jobs);
+                slots[class.column + delta] = lanes.mul(slots[delta], customers);
             }
         }
         for level in class.levels_needed(remaining) {

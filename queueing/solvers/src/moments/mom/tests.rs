@@ -140,7 +140,7 @@ fn what_only_looks_singular_is_solved() {
 }
 
 #[test]
-fn needs_neither_queues_nor_jobs() {
+fn needs_neither_queues_nor_customers() {
     check(&network(&[3, 4], "2 0.5", &[]));
     check(&network(&[0, 0], "1 0", &[(1, "1 2")]));
     let mut delays = network(&[3, 4], "0 1", &[(2, "1 0.1"), (1, "0.25 0")]);

@@ -60,7 +60,8 @@ impl Scaled {
                 .map(|(time, top)| (ln(time) - top).exp() * OVERSTATED)
                 .collect()
         };
-        let population: Vec<_> = model.population.iter().map(|&jobs| jobs as f64).collect();
+        let population: Vec<_> =
+            model.population.iter().map(|&customers| customers as f64).collect();
         let ln_scales = dot(&population, &ln_longest);
         let queues = model.copies.iter().zip(&model.demand).map(|(&m, row)| (m as f64, scale(row)));
         (Self { population, think: scale(&model.think), queues: queues.collect() }, ln_scales)
@@ -68,10 +69,10 @@ impl Scaled {
 
     /// Iterates towards the bound's minimum, where N_r = z_r (Z_r + Σ_k m_k D_kr / (1 − D_k·z)).
     fn direction(&self) -> Vec<f64> {
-        let jobs: f64 = self.population.iter().sum();
+        let customers: f64 = self.population.iter().sum();
         let mut stretch = vec![1.0; self.queues.len()];
         let mut z = self.population.clone();
-        for _ in 0..jobs.min(200.0) as usize {
+        for _ in 0..customers.min(200.0) as usize {
             for (r, z) in z.iter_mut().enumerate() {
                 let visits = self.queues.iter().zip(&stretch).map(|((m, d), s)| m * d[r] * s);
                 *z = self.population[r] / (self.think[r] + visits.sum::<f64>());
@@ -86,15 +87,16 @@ impl Scaled {
     /// The logarithm of the least bound along that direction, where it is convex in ln t.
     fn ln_bound(&self) -> f64 {
         let z = self.direction();
-        let (jobs, thinking) = (self.population.iter().sum::<f64>(), dot(&self.think, &z));
+        let (customers, thinking) = (self.population.iter().sum::<f64>(), dot(&self.think, &z));
         let loads: Vec<_> = self.queues.iter().map(|(m, demand)| (m, dot(demand, &z))).collect();
-        // Where the thinkers alone would hold all jobs, or the busiest queue saturates.
-        let limit = loads.iter().map(|&(_, load)| load).fold(thinking / jobs, f64::max).recip();
+        // Where the thinkers alone would hold all customers, or the busiest queue saturates.
+        let limit =
+            loads.iter().map(|&(_, load)| load).fold(thinking / customers, f64::max).recip();
         let (mut low, mut high) = (0.0, limit / OVERSTATED);
         for _ in 0..60 {
             let t = f64::midpoint(low, high);
             let queued: f64 = loads.iter().map(|&(m, load)| m * t * load / (1.0 - t * load)).sum();
-            if t * thinking + queued < jobs { low = t } else { high = t }
+            if t * thinking + queued < customers { low = t } else { high = t }
         }
         let queueing: f64 = loads.iter().map(|&(m, load)| -m * (-high * load).ln_1p()).sum();
         let powers: f64 = self.population.iter().zip(&z).map(|(n, z)| n * (high * z).ln()).sum();

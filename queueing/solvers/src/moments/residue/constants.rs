@@ -36,11 +36,11 @@ impl Constants {
         Self::checked(model, values.into_iter().map(BigInt::from).collect())
     }
 
-    /// The constants, if they account for every job.
+    /// The constants, if they account for every customer.
     pub fn checked(model: &IntegerModel, values: Vec<BigInt>) -> Result<Self, SolveError> {
         let constants = Self { classes: model.classes(), values };
-        if !constants.account_for_every_job(model) {
-            return Err(failed("the mean numbers of jobs do not add up to the populations"));
+        if !constants.account_for_every_customer(model) {
+            return Err(failed("the mean numbers of customers do not add up to the populations"));
         }
         Ok(constants)
     }
@@ -56,15 +56,16 @@ impl Constants {
     }
 
     /// D_kr G(+k, N − r), which is G Q_kr.
-    pub fn jobs(&self, queue: usize, class: usize) -> &BigInt {
+    pub fn customers(&self, queue: usize, class: usize) -> &BigInt {
         &self.values[1 + (1 + queue) * self.classes + class]
     }
 
     /// Whether Z_r X_r + Σ_k m_k Q_kr = N_r for every class.
-    fn account_for_every_job(&self, model: &IntegerModel) -> bool {
+    fn account_for_every_customer(&self, model: &IntegerModel) -> bool {
         !self.g().is_zero()
             && (0..self.classes).all(|r| {
-                let queued = model.copies.iter().enumerate().map(|(k, &m)| self.jobs(k, r) * m);
+                let queued =
+                    model.copies.iter().enumerate().map(|(k, &m)| self.customers(k, r) * m);
                 queued.sum::<BigInt>() + &model.think[r] * self.cycles(r)
                     == self.g() * model.population[r]
             })

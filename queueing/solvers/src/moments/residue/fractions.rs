@@ -19,7 +19,7 @@ use crate::{
 struct Flow {
     cycles: BigRational,
     completions: BigRational,
-    jobs: BigRational,
+    customers: BigRational,
     busy: BigRational,
 }
 
@@ -27,9 +27,9 @@ impl Reduction<'_> {
     /// What [`fractions`](Self::fractions) will cost. A gcd is quadratic in the length.
     pub fn cost_of_fractions(&self) -> Cost {
         let bits = constant_bits(&self.model);
-        let scale_bits = self.scales().map(|(jobs, time, thinks)| {
-            let factorial = if thinks { ln_factorial(jobs) / LN_2 } else { 0.0 };
-            jobs as f64 * (time.numer() * time.denom() - 1u8).bits() as f64 + factorial
+        let scale_bits = self.scales().map(|(customers, time, thinks)| {
+            let factorial = if thinks { ln_factorial(customers) / LN_2 } else { 0.0 };
+            customers as f64 * (time.numer() * time.denom() - 1u8).bits() as f64 + factorial
         });
         let g_bits = bits + scale_bits.sum::<f64>();
         let measures = 6.0 * ((self.roles.len() + 1) * (self.queue_of.len() + 1)) as f64;
@@ -54,13 +54,13 @@ impl Reduction<'_> {
         for station in whole_then_each(self.queue_of.len()) {
             for class in whole_then_each(self.roles.len()) {
                 let flow = self.flow(constants, station, class);
-                let waiting = dot([(&one, &flow.jobs), (&-&one, &flow.busy)]);
+                let waiting = dot([(&one, &flow.customers), (&-&one, &flow.busy)]);
                 let quotients = [
                     (Throughput, &flow.completions, &g),
-                    (QueueLength, &flow.jobs, &g),
-                    (ResponseTime, &flow.jobs, &flow.completions),
+                    (QueueLength, &flow.customers, &g),
+                    (ResponseTime, &flow.customers, &flow.completions),
                     (WaitingTime, &waiting, &flow.completions),
-                    (ResidenceTime, &flow.jobs, &flow.cycles),
+                    (ResidenceTime, &flow.customers, &flow.cycles),
                     (Utilization, &flow.busy, &g),
                 ];
                 for (kind, above, below) in quotients {
@@ -96,11 +96,11 @@ impl Reduction<'_> {
     /// The numerator and denominator of G, not reduced.
     fn g(&self, constants: &Constants) -> (BigInt, BigInt) {
         let (mut numer, mut denom) = (constants.g().clone(), BigInt::one());
-        for (jobs, time, thinks) in self.scales() {
-            numer *= Pow::pow(time.numer(), jobs);
-            denom *= Pow::pow(time.denom(), jobs);
+        for (customers, time, thinks) in self.scales() {
+            numer *= Pow::pow(time.numer(), customers);
+            denom *= Pow::pow(time.denom(), customers);
             if thinks {
-                denom *= product(1, jobs);
+                denom *= product(1, customers);
             }
         }
         (numer, denom)
@@ -112,7 +112,7 @@ impl Reduction<'_> {
         let add = |sum: &mut BigRational, weight: &BigRational, value: &BigRational| {
             *sum = dot([(&one, &*sum), (weight, value)]);
         };
-        let [mut all_cycles, mut completions, mut jobs, mut busy] = Default::default();
+        let [mut all_cycles, mut completions, mut customers, mut busy] = Default::default();
         for class in chosen(class, self.roles.len()) {
             let role = &self.roles[class];
             let cycles = match role {
@@ -133,13 +133,13 @@ impl Reduction<'_> {
                 let demand = stations[at].demand[class].to_ratio() * &copies;
                 add(&mut busy, &demand, &cycles);
                 if let (Some(k), &ClassRole::Queueing { index, .. }) = (self.queue_of[at], role) {
-                    add(&mut jobs, &copies, &constants.jobs(k, index).clone().into());
+                    add(&mut customers, &copies, &constants.customers(k, index).clone().into());
                 } else {
-                    add(&mut jobs, &demand, &cycles);
+                    add(&mut customers, &demand, &cycles);
                 }
             }
         }
-        Flow { cycles: all_cycles, completions, jobs, busy }
+        Flow { cycles: all_cycles, completions, customers, busy }
     }
 }
 

@@ -10,10 +10,10 @@ use qnlab_model::Network;
 
 use crate::contract::SolveError;
 
-/// Recursions divide by job counts, which must therefore stay below every prime.
+/// Recursions divide by customer counts, which must therefore stay below every prime.
 const MAX_POPULATION: u64 = 1 << 40;
 
-/// A closed model in which every class has jobs and visits a queue, every queue is visited, no two
+/// A closed model in which every class has customers and visits a queue, every queue is visited, no two
 /// queues are alike, and each class's times are integers with no common factor.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct IntegerModel {
@@ -46,7 +46,7 @@ impl IntegerModel {
 /// What became of one of the network's classes.
 #[derive(Clone, Debug)]
 pub(super) enum ClassRole {
-    /// It has no jobs.
+    /// It has no customers.
     Empty,
     /// It visits no queue, so it meets no other class.
     Alone { population: u64, think: BigRational },
@@ -88,7 +88,7 @@ impl<'a> Reduction<'a> {
             }
             if population > MAX_POPULATION {
                 return Err(SolveError::unsupported(format!(
-                    "class `{name}` has more than {MAX_POPULATION} jobs"
+                    "class `{name}` has more than {MAX_POPULATION} customers"
                 )));
             }
             let unit = common_unit(demands.iter().chain([&think]));

@@ -35,9 +35,9 @@ impl Reduction<'_> {
                 if let (Some(k), &ClassRole::Queueing { index: r, ref unit }) =
                     (self.queue_of[at], role)
                 {
-                    let jobs = constants.jobs(k, r);
-                    let waiting = jobs - constants.cycles(r) * &self.model.demand[k][r];
-                    solution.queue_length[cell] = nearest(jobs.clone(), constants.g().clone());
+                    let customers = constants.customers(k, r);
+                    let waiting = customers - constants.cycles(r) * &self.model.demand[k][r];
+                    solution.queue_length[cell] = nearest(customers.clone(), constants.g().clone());
                     solution.waiting[cell] = nearest(waiting * unit.numer(), cycles.clone());
                 }
             }
@@ -55,7 +55,7 @@ impl Reduction<'_> {
         ln(constants.g()) + factors.sum::<f64>()
     }
 
-    /// For each class with jobs: N, a time t, and whether it thinks. The network's G is the integer
+    /// For each class with customers: N, a time t, and whether it thinks. The network's G is the integer
     /// model's times each t^N, over N! for each class that thinks.
     pub(super) fn scales(&self) -> impl Iterator<Item = (u64, &BigRational, bool)> {
         self.roles.iter().filter_map(|role| match role {

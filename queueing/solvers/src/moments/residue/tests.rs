@@ -7,14 +7,14 @@ use crate::{
     testing::rational::network,
 };
 
-/// Four hundred jobs at two queues with demands 1 and 2.
+/// Four hundred customers at two queues with demands 1 and 2.
 fn two_queues() -> IntegerModel {
     Reduction::of(&network(&[400], "0", &[(1, "1"), (1, "2")])).unwrap().model
 }
 
 /// Its constants in closed form: G(n) = 2^(n+1) − 1, and G Q_1 = Σ_{n<N} G(n).
 fn closed_form() -> Vec<BigInt> {
-    let g = |jobs: u32| BigInt::from(2).pow(jobs + 1) - 1;
+    let g = |customers: u32| BigInt::from(2).pow(customers + 1) - 1;
     let first: BigInt = (0..400).map(g).sum();
     vec![g(400), g(399), first.clone(), g(400) * 400 - first]
 }
@@ -56,7 +56,7 @@ fn the_bound_holds_with_few_bits_to_spare() {
 #[test]
 fn the_bound_is_tight_on_the_stress_case() {
     let network = crate::testing::stress_case();
-    // G is about 2.44e37591, and the longest queue holds nearly 10,000 jobs.
+    // G is about 2.44e37591, and the longest queue holds nearly 10,000 customers.
     let bits = (2.44f64 * 9982.0).log2() + 37591.0 * std::f64::consts::LOG2_10;
     let bound = constant_bits(&Reduction::of(&network).unwrap().model);
     assert!((bits..bits * 1.001).contains(&bound), "{bound} for {bits}");

@@ -1,6 +1,6 @@
 //! The stationary distribution of a large chain, by iterative aggregation and disaggregation.
 //!
-//! Gauss-Seidel sweeps settle the order of the line, but hardly move the number of jobs of a slow
+//! Gauss-Seidel sweeps settle the order of the line, but hardly move the number of customers of a slow
 //! class. So each iteration first lumps the states that differ only in order, solves that small chain
 //! by elimination, and scales each group to its probability there.
 //!

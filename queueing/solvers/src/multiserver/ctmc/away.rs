@@ -1,6 +1,6 @@
-//! Where a job is between two visits to the queue.
+//! Where a customer is between two visits to the queue.
 //!
-//! A cycle passes the stations in order. With V visits to all copies of a station, a job skips it with
+//! A cycle passes the stations in order. With V visits to all copies of a station, a customer skips it with
 //! chance 1 − V if V < 1, and comes again at once with chance 1 − 1/V if V > 1. Outside product form the
 //! waits depend on all of that, and not only on the mean time away.
 
@@ -53,7 +53,7 @@ impl Away {
         Self { stages: stages.collect(), visits: stations[queue.station].visits_of(class) }
     }
 
-    /// Where a job goes from a stage, and with what chance. None stands for the queue, here and there.
+    /// Where a customer goes from a stage, and with what chance. None stands for the queue, here and there.
     pub fn after(&self, stage: Option<usize>) -> Vec<(Option<usize>, f64)> {
         let count = self.stages.len();
         let leaves = if stage.is_none() { self.visits.max(1.0).recip() } else { 1.0 };
@@ -73,9 +73,10 @@ impl Away {
         ways
     }
 
-    /// The number of ways in which this many jobs can be spread over the stages.
-    pub fn arrangements(&self, jobs: u64) -> f64 {
+    /// The number of ways in which this many customers can be spread over the stages.
+    pub fn arrangements(&self, customers: u64) -> f64 {
         let bars = self.stages.len() as u64 - 1;
-        (1..=bars.min(jobs)).fold(1.0, |ways, i| ways * (bars.max(jobs) + i) as f64 / i as f64)
+        (1..=bars.min(customers))
+            .fold(1.0, |ways, i| ways * (bars.max(customers) + i) as f64 / i as f64)
     }
 }

@@ -12,9 +12,9 @@ pub(super) struct Move {
     pub rate: f64,
 }
 
-/// Where one class's jobs are: in a state, or on average.
+/// Where one class's customers are: in a state, or on average.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Jobs<T> {
+pub(super) struct Customers<T> {
     pub away: T,
     pub waiting: T,
 }
@@ -24,10 +24,10 @@ pub(super) struct Jobs<T> {
 pub(super) struct Chain {
     classes: usize,
     /// At `state * classes + class`.
-    jobs: Vec<Jobs<u32>>,
+    customers: Vec<Customers<u32>>,
     /// In order of destination.
     moves: Vec<Move>,
-    /// Per state, a number shared by those with the same jobs away and second phases in each class.
+    /// Per state, a number shared by those with the same customers away and second phases in each class.
     pub groups: Vec<u32>,
     /// Per state, a number shared by those with as many phases to be done.
     pub levels: Vec<u32>,
@@ -39,16 +39,16 @@ struct State {
     serving: Vec<u32>,
     /// An index into the list of lines.
     line: usize,
-    /// The jobs at each stage away from the queue, class after class.
+    /// The customers at each stage away from the queue, class after class.
     away: Vec<u32>,
 }
 
-/// An order of waiting jobs, linked to its neighbours so that its length costs nothing.
+/// An order of waiting customers, linked to its neighbours so that its length costs nothing.
 struct Line {
-    /// The first job's class, and the line behind it.
+    /// The first customer's class, and the line behind it.
     head: Option<(usize, usize)>,
-    /// Per class, its jobs in the line.
-    jobs: Vec<u32>,
+    /// Per class, its customers in the line.
+    customers: Vec<u32>,
     /// Per class, the line once one more has joined, if one can.
     joined: Vec<usize>,
 }
@@ -56,17 +56,17 @@ struct Line {
 /// Every line that can form, the shortest first.
 fn lines(queue: &Queue) -> Vec<Line> {
     let classes = queue.visitors.len();
-    let line = |head, jobs| Line { head, jobs, joined: vec![usize::MAX; classes] };
+    let line = |head, customers| Line { head, customers, joined: vec![usize::MAX; classes] };
     let mut lines = vec![line(None, vec![0; classes])];
     let (mut at, longest) = (0, queue.longest_line());
-    while at < lines.len() && f64::from(lines[at].jobs.iter().sum::<u32>()) < longest {
+    while at < lines.len() && f64::from(lines[at].customers.iter().sum::<u32>()) < longest {
         for (class, visitor) in queue.visitors.iter().enumerate() {
-            if f64::from(lines[at].jobs[class]) < visitor.population {
-                let mut jobs = lines[at].jobs.clone();
-                jobs[class] += 1;
+            if f64::from(lines[at].customers[class]) < visitor.population {
+                let mut customers = lines[at].customers.clone();
+                customers[class] += 1;
                 let head = lines[at].head.map(|(first, rest)| (first, lines[rest].joined[class]));
                 lines[at].joined[class] = lines.len();
-                lines.push(line(head.or(Some((class, 0))), jobs));
+                lines.push(line(head.or(Some((class, 0))), customers));
             }
         }
         at += 1;
@@ -75,16 +75,16 @@ fn lines(queue: &Queue) -> Vec<Line> {
 }
 
 impl State {
-    fn jobs(&self, queue: &Queue, lines: &[Line], class: usize) -> Jobs<u32> {
-        let waiting = lines[self.line].jobs[class];
-        Jobs {
+    fn customers(&self, queue: &Queue, lines: &[Line], class: usize) -> Customers<u32> {
+        let waiting = lines[self.line].customers[class];
+        Customers {
             away: queue.visitors[class].population as u32 - self.serving[class] - waiting,
             waiting,
         }
     }
 
     fn level(&self, lines: &[Line]) -> u32 {
-        let waiting = &lines[self.line].jobs;
+        let waiting = &lines[self.line].customers;
         let (first, second) = self.serving.split_at(waiting.len());
         2 * first.iter().chain(waiting).sum::<u32>() + second.iter().sum::<u32>()
     }
@@ -99,7 +99,7 @@ impl State {
     ) {
         let (classes, mut first_stage) = (queue.visitors.len(), 0);
         for (class, (visitor, route)) in queue.visitors.iter().zip(routes).enumerate() {
-            // Sends on a job that has been taken out of the state `without`.
+            // Sends on a customer that has been taken out of the state `without`.
             let mut send = |without: Self, from: Option<usize>, rate: f64| {
                 for (to, chance) in route.after(from) {
                     let mut next = without.clone();
@@ -113,17 +113,18 @@ impl State {
                     visit(next, rate * chance);
                 }
             };
-            for (stage, &jobs) in self.away[first_stage..][..route.stages.len()].iter().enumerate()
+            for (stage, &customers) in
+                self.away[first_stage..][..route.stages.len()].iter().enumerate()
             {
-                if jobs > 0 {
+                if customers > 0 {
                     let mut next = self.clone();
                     next.away[first_stage + stage] -= 1;
-                    send(next, Some(stage), f64::from(jobs) / route.stages[stage].mean);
+                    send(next, Some(stage), f64::from(customers) / route.stages[stage].mean);
                 }
             }
-            if let jobs @ 1.. = self.serving[class] {
+            if let customers @ 1.. = self.serving[class] {
                 let then = (visitor.second_phase > 0.0).then_some(classes + class);
-                send(self.ending(class, then, lines), None, f64::from(jobs) / visitor.service);
+                send(self.ending(class, then, lines), None, f64::from(customers) / visitor.service);
             }
             if let phases @ 1.. = self.serving[classes + class] {
                 let next = self.ending(classes + class, None, lines);
@@ -173,13 +174,14 @@ impl Chain {
         let mut order: Vec<_> = states.iter().map(|state| state.level(&lines)).zip(0..).collect();
         order.sort_unstable();
         let mut numbers = vec![0; states.len()];
-        let (mut jobs, mut groups, mut levels) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut customers, mut groups, mut levels) = (Vec::new(), Vec::new(), Vec::new());
         let (mut known_groups, mut known_levels) = (HashMap::new(), HashMap::new());
         for (number, &(level, at)) in (0..).zip(&order) {
             let state: &State = &states[at];
             numbers[at] = number;
-            jobs.extend((0..classes).map(|class| state.jobs(queue, &lines, class)));
-            let away = jobs[jobs.len() - classes..].iter().map(|jobs| jobs.away);
+            customers.extend((0..classes).map(|class| state.customers(queue, &lines, class)));
+            let away =
+                customers[customers.len() - classes..].iter().map(|customers| customers.away);
             let group: Vec<_> = away.chain(state.serving[classes..].iter().copied()).collect();
             groups.push(number_of(group, &mut known_groups));
             levels.push(number_of(level, &mut known_levels));
@@ -188,7 +190,7 @@ impl Chain {
             (step.from, step.to) = (numbers[step.from as usize], numbers[step.to as usize]);
         }
         moves.sort_unstable_by_key(|step| (step.to, step.from));
-        Self { classes, jobs, moves, groups, levels }
+        Self { classes, customers, moves, groups, levels }
     }
 
     pub fn len(&self) -> usize {
@@ -204,27 +206,27 @@ impl Chain {
         self.moves.chunk_by(|a, b| a.to == b.to)
     }
 
-    /// The variance of the number of jobs at the queue, which is that of the number away.
+    /// The variance of the number of customers at the queue, which is that of the number away.
     pub fn variance(&self, weights: &[f64]) -> f64 {
         let total: f64 = weights.iter().sum();
         let expect = |of: &dyn Fn(f64) -> f64| {
             let away = self
-                .jobs
+                .customers
                 .chunks(self.classes)
-                .map(|state| state.iter().map(|jobs| f64::from(jobs.away)).sum());
+                .map(|state| state.iter().map(|customers| f64::from(customers.away)).sum());
             away.zip(weights).map(|(away, weight)| of(away) * weight).sum::<f64>() / total
         };
         let mean = expect(&|away| away);
         expect(&|away| (away - mean).powi(2))
     }
 
-    /// Each class's jobs, summed over the states with these weights.
-    pub fn means(&self, weights: impl Iterator<Item = f64>) -> Vec<Jobs<f64>> {
-        let mut means = vec![Jobs::default(); self.classes];
-        for (state, weight) in self.jobs.chunks(self.classes).zip(weights) {
-            for (mean, jobs) in means.iter_mut().zip(state) {
-                mean.away += weight * f64::from(jobs.away);
-                mean.waiting += weight * f64::from(jobs.waiting);
+    /// Each class's customers, summed over the states with these weights.
+    pub fn means(&self, weights: impl Iterator<Item = f64>) -> Vec<Customers<f64>> {
+        let mut means = vec![Customers::default(); self.classes];
+        for (state, weight) in self.customers.chunks(self.classes).zip(weights) {
+            for (mean, customers) in means.iter_mut().zip(state) {
+                mean.away += weight * f64::from(customers.away);
+                mean.waiting += weight * f64::from(customers.waiting);
             }
         }
         means

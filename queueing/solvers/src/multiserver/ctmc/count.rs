@@ -1,8 +1,8 @@
 //! Counts a chain's states without listing them.
 //!
 //! Classes are added one at a time to a table of the ways to have b servers busy and a line of
-//! length l. A class with w jobs waiting joins a line of l in C(l + w, w) orders, and
-//! its other jobs may be at any of its stages away.
+//! length l. A class with w customers waiting joins a line of l in C(l + w, w) orders, and
+//! its other customers may be at any of its stages away.
 
 use std::collections::BTreeMap;
 
@@ -15,7 +15,7 @@ const STEPS: u64 = 200_000;
 /// The number of states, or a refusal if it is over `limit`.
 pub(super) fn within(queue: &Queue, routes: &[Away], limit: u64) -> Result<f64, SolveError> {
     let steps = limit.max(STEPS);
-    // There is a state for each vector of jobs present.
+    // There is a state for each vector of customers present.
     let least: f64 = queue.visitors.iter().map(|visitor| visitor.population + 1.0).product();
     let counted = if least > steps as f64 { None } else { count(queue, routes, steps) };
     let states = match counted {
@@ -37,26 +37,26 @@ fn count(queue: &Queue, routes: &[Away], most_steps: u64) -> Option<f64> {
         let later = queue.visitors[position + 1..].iter();
         let later_servers =
             later.map(|other| other.most_servers(queue.servers)).sum::<f64>() as u64;
-        let jobs = visitor.population as u64;
+        let customers = visitor.population as u64;
         let mut next = BTreeMap::new();
         let mut steps = 0;
         for (&(busy, line), &before) in &ways {
             let free = servers - busy;
-            // Jobs wait only if every server is busy, so this class takes those that no later one can.
+            // Customers wait only if every server is busy, so this class takes those that no later one can.
             let needed = free.saturating_sub(later_servers);
             let fewest = if line > 0 { needed } else { 0 };
             for taken in fewest..=free.min(visitor.most_servers(queue.servers) as u64) {
                 let fewest_served = if visitor.second_phase > 0.0 { 0 } else { taken };
-                for served in fewest_served..=taken.min(jobs) {
+                for served in fewest_served..=taken.min(customers) {
                     let mut orders = 1.0;
-                    for waiting in 0..=if taken >= needed { jobs - served } else { 0 } {
+                    for waiting in 0..=if taken >= needed { customers - served } else { 0 } {
                         steps += 1;
                         if steps > most_steps {
                             return None;
                         }
                         *next.entry((busy + taken, line + waiting)).or_insert(0.0) += before
                             * orders
-                            * routes[position].arrangements(jobs - served - waiting);
+                            * routes[position].arrangements(customers - served - waiting);
                         orders = orders * (line + waiting + 1) as f64 / (waiting + 1) as f64;
                     }
                 }

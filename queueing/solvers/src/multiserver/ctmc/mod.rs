@@ -1,11 +1,11 @@
 //! The Markov chain of a first-come-first-served multiserver, which has no product form when service
 //! times differ by class.
 //!
-//! A state holds how many servers are in each phase of each class, the classes of the waiting jobs in
-//! order, and where the other jobs are [`away`]. Each phase and each stay is exponential. From π Q = 0:
+//! A state holds how many servers are in each phase of each class, the classes of the waiting customers in
+//! order, and where the other customers are [`away`]. Each phase and each stay is exponential. From π Q = 0:
 //!
 //! ```text
-//! X_r = E[jobs of r away] / Z_r      W_r = E[jobs of r in line] / X_r
+//! X_r = E[customers of r away] / Z_r      W_r = E[customers of r in line] / X_r
 //! ```
 //!
 //! Cost: the states grow exponentially with the length of the line. Elimination takes

@@ -25,8 +25,11 @@ fn one_class_equals_birth_death() {
 
 #[test]
 fn equal_service_times_give_the_product_form() {
-    for (jobs, iterated) in [([2, 1, 2], false), ([4, 3, 4], true)] {
-        let network = queue(1, &[(jobs[0], 1.0, 0.7), (jobs[1], 1.0, 9.0), (jobs[2], 1.0, 900.0)]);
+    for (customers, iterated) in [([2, 1, 2], false), ([4, 3, 4], true)] {
+        let network = queue(
+            1,
+            &[(customers[0], 1.0, 0.7), (customers[1], 1.0, 9.0), (customers[2], 1.0, 900.0)],
+        );
         let solution = solve("ctmc", &network);
         assert_eq!(solution.iterations.is_some(), iterated);
         assert_all_close(&solution.waiting, &solve("mva", &network).waiting, 1e-10);
@@ -37,7 +40,7 @@ fn equal_service_times_give_the_product_form() {
 }
 
 #[test]
-fn two_unlike_jobs_match_the_chain_solved_by_hand() {
+fn two_unlike_customers_match_the_chain_solved_by_hand() {
     // Both arrive at rate 1; a is served at rate 1, and b at 2. The states (empty, a, b, ab, ba)
     // balance at (10, 8, 6, 8, 3) / 35, so a waits in 3 and is away in 16, and b in 8 and 18.
     let network = queue(1, &[(1, 1.0, 1.0), (1, 0.5, 1.0)]);
@@ -46,14 +49,14 @@ fn two_unlike_jobs_match_the_chain_solved_by_hand() {
 }
 
 #[test]
-fn a_lone_job_waits_for_its_own_second_phase() {
+fn a_lone_customer_waits_for_its_own_second_phase() {
     // It is back before the phase ends with probability S2 / (S2 + Z), and then waits S2.
     let network = two_phase(queue(1, &[(1, 1.0, 3.0)]), &[2.0]);
     assert_close(solve("ctmc", &network).waiting[0], 0.8, 1e-14);
 }
 
 #[test]
-fn many_jobs_with_two_phases_approach_pollaczek_khinchine() {
+fn many_customers_with_two_phases_approach_pollaczek_khinchine() {
     // W = λ E[S²] / 2 (1 − ρ), where λ = 1/6 and E[S²] = 1 + 4 + 3².
     let network = two_phase(queue(1, &[(20_000, 1.0, 120_000.0)]), &[2.0]);
     assert_close(solve("ctmc", &network).waiting[0], 14.0 / 6.0, 1e-3);
@@ -72,7 +75,7 @@ fn with_delays(mut network: Network, delays: &[(f64, f64)]) -> Network {
 
 #[test]
 fn several_delays_are_not_one_exponential() {
-    // From a chain that follows each job by itself. One delay of 1 would give 0.00779 and 0.360.
+    // From a chain that follows each customer by itself. One delay of 1 would give 0.00779 and 0.360.
     let network = with_delays(queue(1, &[(1, 1.0, 0.0), (2, 0.05, 0.0)]), &[(0.25, 1.0); 4]);
     for solver in ["ctmc", "auto"] {
         let solution = solve(solver, &network);
@@ -82,7 +85,7 @@ fn several_delays_are_not_one_exponential() {
 }
 
 #[test]
-fn a_lone_job_meets_its_second_phase_as_often_as_its_way_back_allows() {
+fn a_lone_customer_meets_its_second_phase_as_often_as_its_way_back_allows() {
     // It waits S2 = 2 with probability E[exp(−T / S2)], where T is its time away. A stage of mean 1
     // puts a factor of 2/3 in that, and one of mean 2 a factor of 1/2.
     let wait = |think, visits, delays: &[(f64, f64)]| {

@@ -6,27 +6,27 @@ use crate::contract::SolveError;
 /// The populations, in rows along the first class. A list by class follows this order of classes.
 pub(super) struct Populations {
     /// N, largest first; never empty.
-    pub jobs: Vec<usize>,
+    pub customers: Vec<usize>,
 }
 
 /// The populations that differ only in the first class.
 struct Row {
     start: usize,
-    /// For each other class: its jobs, and how far back the row with one of them fewer lies.
+    /// For each other class: its customers, and how far back the row with one of them fewer lies.
     others: Vec<(usize, usize)>,
 }
 
 impl Populations {
     pub fn total(&self) -> usize {
-        self.jobs.iter().sum()
+        self.customers.iter().sum()
     }
 
     fn width(&self) -> usize {
-        self.jobs[0] + 1
+        self.customers[0] + 1
     }
 
     fn count(&self) -> usize {
-        self.jobs.iter().map(|jobs| jobs + 1).product()
+        self.customers.iter().map(|customers| customers + 1).product()
     }
 
     fn for_each_row(&self, descending: bool, mut visit: impl FnMut(&Row)) {
@@ -36,9 +36,9 @@ impl Populations {
             row.start = self.width() * if descending { rows - 1 - step } else { step };
             row.others.clear();
             let mut stride = self.width();
-            for jobs in &self.jobs[1..] {
-                row.others.push((row.start / stride % (jobs + 1), stride));
-                stride *= jobs + 1;
+            for customers in &self.customers[1..] {
+                row.others.push((row.start / stride % (customers + 1), stride));
+                stride *= customers + 1;
             }
             visit(&row);
         }
@@ -51,16 +51,17 @@ impl Populations {
         mut visit: impl FnMut(&Row, &[Extended], Extended),
     ) -> Result<(), SolveError> {
         let mut powers = Vec::new();
-        for (&jobs, &time) in self.jobs.iter().zip(time) {
-            let mut power = table(jobs + 1, Extended::ONE)?;
-            for n in 1..=jobs {
+        for (&customers, &time) in self.customers.iter().zip(time) {
+            let mut power = table(customers + 1, Extended::ONE)?;
+            for n in 1..=customers {
                 power[n] = power[n - 1] * time / (n as f64).into();
             }
             powers.push(power);
         }
         self.for_each_row(false, |row| {
             let others = row.others.iter().zip(&powers[1..]);
-            let rest = others.fold(Extended::ONE, |rest, (&(jobs, _), power)| rest * power[jobs]);
+            let rest = others
+                .fold(Extended::ONE, |rest, (&(customers, _), power)| rest * power[customers]);
             visit(row, &powers[0], rest);
         });
         Ok(())
@@ -99,13 +100,16 @@ impl Populations {
                 if pass == 0 { (false, &slowed[..]) } else { (true, demand) };
             self.for_each_row(descending, |row| {
                 steps.clear();
-                let present =
-                    row.others.iter().zip(&demand[1..]).filter(|((jobs, _), _)| *jobs > 0);
+                let present = row
+                    .others
+                    .iter()
+                    .zip(&demand[1..])
+                    .filter(|((customers, _), _)| *customers > 0);
                 steps.extend(present.map(|(&(_, stride), &demand)| (demand, stride)));
                 for step in 0..self.width() {
-                    let jobs = if descending { self.jobs[0] - step } else { step };
-                    let at = row.start + jobs;
-                    let before = if jobs > 0 { sum[at - 1] } else { Extended::ZERO };
+                    let customers = if descending { self.customers[0] - step } else { step };
+                    let at = row.start + customers;
+                    let before = if customers > 0 { sum[at - 1] } else { Extended::ZERO };
                     let others = steps.iter().map(|&(demand, stride)| (demand, sum[at - stride]));
                     sum[at] = Extended::dot(
                         [(coefficient, g[at]), (demand[0], before)].into_iter().chain(others),
@@ -117,7 +121,7 @@ impl Populations {
         Ok(sum)
     }
 
-    /// For a station outside the subnetwork `g`, and each number c of closed jobs at it,
+    /// For a station outside the subnetwork `g`, and each number c of closed customers at it,
     ///
     /// ```text
     /// u(c) = Σ_{|n| = c} g(N − n) Π_r demand_r^n_r / n_r!
@@ -130,18 +134,20 @@ impl Populations {
         demand: &[Extended],
     ) -> Result<(Vec<Extended>, Vec<Vec<Extended>>), SolveError> {
         let mut whole = table(self.total() + 1, Extended::ZERO)?;
-        let one_fewer = self.jobs.iter().map(|_| table(self.total(), Extended::ZERO));
+        let one_fewer = self.customers.iter().map(|_| table(self.total(), Extended::ZERO));
         let mut one_fewer = one_fewer.collect::<Result<Vec<_>, _>>()?;
         self.for_each_product(demand, |row, first, rest| {
-            let others = || row.others.iter().map(|&(jobs, _)| jobs);
-            let other_jobs: usize = others().sum();
-            for (jobs, &first) in first.iter().enumerate() {
-                let term = first * rest * g[g.len() - 1 - row.start - jobs];
-                let c = other_jobs + jobs;
+            let others = || row.others.iter().map(|&(customers, _)| customers);
+            let other_customers: usize = others().sum();
+            for (customers, &first) in first.iter().enumerate() {
+                let term = first * rest * g[g.len() - 1 - row.start - customers];
+                let c = other_customers + customers;
                 whole[c] = whole[c] + term;
-                for (shares, jobs) in one_fewer.iter_mut().zip([jobs].into_iter().chain(others())) {
-                    if jobs > 0 {
-                        shares[c - 1] = shares[c - 1] + term * (jobs as f64).into();
+                for (shares, customers) in
+                    one_fewer.iter_mut().zip([customers].into_iter().chain(others()))
+                {
+                    if customers > 0 {
+                        shares[c - 1] = shares[c - 1] + term * (customers as f64).into();
                     }
                 }
             }

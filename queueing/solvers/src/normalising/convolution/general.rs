@@ -3,15 +3,15 @@
 //! A station's marginal distribution follows from the constants of the network without it. Those are
 //! built, never found by dividing the station out, which would subtract: the queues are halved, each
 //! half is added to the constants that the other gets, and so on down. The distribution at N − e_r is
-//! what a closed job finds on arrival, and that at N what an open one does. With speed s,
+//! what a closed customer finds on arrival, and that at N what an open one does. With speed s,
 //!
 //! ```text
 //! R_r = D_r Σ_n P_r(n) (n + 1) / s(n + 1)        U_r = X_r D_r Σ_n P_r(n) / s(n + 1)
 //! ```
 //!
-//! U_r, the mean share of class r among the jobs present, is its utilisation of a station with speeds.
+//! U_r, the mean share of class r among the customers present, is its utilisation of a station with speeds.
 //!
-//! Cost: O(R m K log K Π (N_r + 1)) time for K queues whose speeds are constant from m jobs on, and
+//! Cost: O(R m K log K Π (N_r + 1)) time for K queues whose speeds are constant from m customers on, and
 //! O(log K) constants for each population. The distribution at a delay takes K convolutions more.
 
 use std::cell::Cell;
@@ -82,7 +82,7 @@ struct Convolution<'a> {
     network: &'a Network,
     extras: Extras,
     context: &'a Context<'a>,
-    /// The classes that have closed jobs, by falling population; else any one.
+    /// The classes that have closed customers, by falling population; else any one.
     classes: Vec<usize>,
     populations: Populations,
     /// Passes over the populations: planned, made, and between two reports.
@@ -100,17 +100,19 @@ struct Convolution<'a> {
 
 impl<'a> Convolution<'a> {
     fn new(network: &'a Network, extras: Extras, context: &'a Context<'a>) -> Self {
-        let jobs = |class: usize| network.classes[class].population().unwrap_or(0) as usize;
+        let customers = |class: usize| network.classes[class].population().unwrap_or(0) as usize;
         let mut classes: Vec<_> = (0..network.classes.len()).collect();
-        classes.sort_by_key(|&class| std::cmp::Reverse(jobs(class)));
-        classes.truncate(classes.partition_point(|&class| jobs(class) > 0).max(1));
+        classes.sort_by_key(|&class| std::cmp::Reverse(customers(class)));
+        classes.truncate(classes.partition_point(|&class| customers(class) > 0).max(1));
         let demands = network.stations.iter().flat_map(|station| &station.demand);
         let residence: Vec<_> = demands.map(|demand| demand.value()).collect();
         Self {
             network,
             extras,
             context,
-            populations: Populations { jobs: classes.iter().map(|&class| jobs(class)).collect() },
+            populations: Populations {
+                customers: classes.iter().map(|&class| customers(class)).collect(),
+            },
             classes,
             planned: 0.0,
             made: Cell::new(0),
@@ -147,11 +149,11 @@ impl<'a> Convolution<'a> {
         self.classes.iter().map(of_class).map(Extended::from).collect()
     }
 
-    /// The passes that adding one copy takes. A queue with no closed jobs is only a constant factor.
+    /// The passes that adding one copy takes. A queue with no closed customers is only a constant factor.
     fn passes(&self, queue: &Rates) -> usize {
-        let jobs = self.populations.total();
+        let customers = self.populations.total();
         let visited = self.classes.iter().any(|&class| !queue.station.demand[class].is_zero());
-        if jobs > 0 && visited { queue.degree(jobs) } else { 0 }
+        if customers > 0 && visited { queue.degree(customers) } else { 0 }
     }
 
     /// Splits queues, dearest first, into halves of about equal cost, so that a dear one is seldom added.
@@ -177,19 +179,20 @@ impl<'a> Convolution<'a> {
 
     /// Also sets the pace of the reports of progress.
     fn estimate(&mut self, queues: &[&Rates], delays: &[&Rates]) -> Cost {
-        let (jobs, classes) = (self.populations.total(), self.classes.len() as f64);
-        let points: f64 = self.populations.jobs.iter().map(|&jobs| jobs as f64 + 1.0).product();
+        let (customers, classes) = (self.populations.total(), self.classes.len() as f64);
+        let points: f64 =
+            self.populations.customers.iter().map(|&customers| customers as f64 + 1.0).product();
         let (mut passes, depth) = self.plan(queues);
         for queue in queues {
             let copies = f64::from(queue.station.copies) * (delays.len() + 1) as f64;
             passes += (copies - 1.0) * self.passes(queue) as f64;
         }
         let measured = || queues.iter().chain(delays);
-        let mixing: f64 = measured().map(|at| at.mixing_terms(jobs)).sum();
+        let mixing: f64 = measured().map(|at| at.mixing_terms(customers)).sum();
         let longest = measured().map(|at| at.saturation).max().unwrap_or(0) as f64;
         let sweeps = passes + 1.0 + 2.0 * measured().count() as f64;
         let terms = sweeps * points * (classes + 1.0) + mixing * (classes + 2.0 + depth) * 3.0;
-        let constants = points * (depth + 2.0) + jobs as f64 * (classes + 4.0) + longest * 4.0;
+        let constants = points * (depth + 2.0) + customers as f64 * (classes + 4.0) + longest * 4.0;
         self.planned = passes + measured().count() as f64;
         self.report_every = (REPORT_EVERY as f64 / points).ceil().max(1.0) as usize;
         Cost::new(terms * SECONDS_PER_TERM, constants * size_of::<Extended>() as f64)
@@ -268,7 +271,7 @@ impl<'a> Convolution<'a> {
             let terms = length * (self.populations.total() as f64 + 1.0);
             Cost::new(terms * SECONDS_PER_TERM, 0.0).check(self.context.limits)?;
         }
-        for (jobs, probability) in (0..).zip(law.probabilities(TAIL)) {
+        for (customers, probability) in (0..).zip(law.probabilities(TAIL)) {
             self.probabilities += 1;
             if self.probabilities > MAX_PROBABILITIES {
                 return Err(SolveError::unsupported(format!(
@@ -276,7 +279,7 @@ impl<'a> Convolution<'a> {
                     at.station.name
                 )));
             }
-            let kind = MeasureKind::QueueLengthProbability(jobs);
+            let kind = MeasureKind::QueueLengthProbability(customers);
             self.extra.push(Measure::new(kind, Some(at.index), None, probability));
         }
         Ok(())
@@ -288,11 +291,11 @@ impl<'a> Convolution<'a> {
         let rows = || stations.iter().zip(self.residence.chunks(classes.len()));
         let mut throughput = vec![0.0; classes.len()];
         for (r, class) in classes.iter().enumerate() {
-            let Some(jobs @ 1..) = class.population() else { continue };
+            let Some(customers @ 1..) = class.population() else { continue };
             let response: f64 = rows().map(|(at, times)| f64::from(at.copies) * times[r]).sum();
             let cycle = class.think.value() + response;
             // A cycle too long for a double must not pass for a throughput of zero.
-            throughput[r] = if cycle.is_finite() { jobs as f64 / cycle } else { f64::NAN };
+            throughput[r] = if cycle.is_finite() { customers as f64 / cycle } else { f64::NAN };
         }
         open::open_classes(self.network).for_each(|(r, rate)| throughput[r] = rate.value());
 

@@ -1,6 +1,6 @@
-//! The distribution of the number of jobs, open and closed, at one station.
+//! The distribution of the number of customers, open and closed, at one station.
 //!
-//! With u(c) the weight of c closed jobs there, and a_n, m, s = s(m) and ρ as in [`super::rates`],
+//! With u(c) the weight of c closed customers there, and a_n, m, s = s(m) and ρ as in [`super::rates`],
 //!
 //! ```text
 //! P(n) ∝ a_n n! Σ_c u(c) ρ^(n − c) / (n − c)!
@@ -24,13 +24,13 @@ use crate::contract::SolveError;
 pub(super) struct Law<'a> {
     rates: &'a Rates<'a>,
     shares: &'a [Extended],
-    /// P(n) for n < m, then T(i): the part at index n has at least n jobs.
+    /// P(n) for n < m, then T(i): the part at index n has at least n customers.
     parts: Vec<f64>,
     /// What the weights summed to; in a closed network, G.
     pub total: Extended,
 }
 
-/// A job's times at a station, per unit of its demand.
+/// A customer's times at a station, per unit of its demand.
 #[derive(Clone, Copy)]
 pub(super) struct Stretch {
     pub residence: f64,
@@ -71,7 +71,7 @@ impl<'a> Law<'a> {
         Ok(Self { rates, shares, parts, total })
     }
 
-    /// Each part's probability, its least number of jobs, and its mean number beyond those.
+    /// Each part's probability, its least number of customers, and its mean number beyond those.
     fn parts(&self) -> impl Iterator<Item = (f64, usize, f64)> {
         let Rates { saturation, load, .. } = *self.rates;
         self.parts.iter().enumerate().map(move |(least, &probability)| {
@@ -80,17 +80,17 @@ impl<'a> Law<'a> {
         })
     }
 
-    /// The times of a job that finds this distribution on arrival.
+    /// The times of a customer that finds this distribution on arrival.
     pub fn stretch(&self) -> Stretch {
         let (mut residence, mut wait, mut serving) = (0.0, 0.0, 0.0);
         let has_line = self.rates.station.has_speeds_and_a_line();
         for (probability, least, more) in self.parts() {
-            let (jobs, speed) = (least as f64 + 1.0, self.rates.speed(least + 1));
-            residence += probability * (jobs + more) / speed;
-            wait += probability * (jobs - if has_line { 1.0 } else { speed } + more) / speed;
+            let (customers, speed) = (least as f64 + 1.0, self.rates.speed(least + 1));
+            residence += probability * (customers + more) / speed;
+            wait += probability * (customers - if has_line { 1.0 } else { speed } + more) / speed;
             serving += probability / speed;
         }
-        // Only a station that outruns its jobs' demands has negative terms.
+        // Only a station that outruns its customers' demands has negative terms.
         Stretch { residence, wait: wait.max(0.0), serving }
     }
 
@@ -109,8 +109,8 @@ impl<'a> Law<'a> {
     /// P(0), P(1), …: all of them, or under an open load until less than `tail` is left.
     pub fn probabilities(&self, tail: f64) -> impl Iterator<Item = f64> {
         let (is_open, mut left) = (self.rates.load.offered > 0.0, 1.0);
-        Weights::new(self.rates, self.shares).enumerate().map_while(move |(jobs, weight)| {
-            let wanted = if is_open { left >= tail } else { jobs < self.shares.len() };
+        Weights::new(self.rates, self.shares).enumerate().map_while(move |(customers, weight)| {
+            let wanted = if is_open { left >= tail } else { customers < self.shares.len() };
             let probability = (weight / self.total).value();
             left -= probability;
             wanted.then_some(probability)
@@ -118,12 +118,12 @@ impl<'a> Law<'a> {
     }
 }
 
-/// The weights of 0, 1, 2… jobs.
+/// The weights of 0, 1, 2… customers.
 struct Weights<'a> {
     rates: &'a Rates<'a>,
     shares: &'a [Extended],
     /// The next n.
-    jobs: usize,
+    customers: usize,
     /// a_n n!
     scale: Extended,
     /// ρ^k / k! up to k = n; only the first if ρ is zero.
@@ -132,7 +132,7 @@ struct Weights<'a> {
 
 impl<'a> Weights<'a> {
     fn new(rates: &'a Rates, shares: &'a [Extended]) -> Self {
-        Self { rates, shares, jobs: 0, scale: Extended::ONE, open: vec![Extended::ONE] }
+        Self { rates, shares, customers: 0, scale: Extended::ONE, open: vec![Extended::ONE] }
     }
 }
 
@@ -140,15 +140,15 @@ impl Iterator for Weights<'_> {
     type Item = Extended;
 
     fn next(&mut self) -> Option<Extended> {
-        let n = self.jobs;
-        let open_jobs = (n + 1).saturating_sub(self.shares.len())..self.open.len();
-        let terms = open_jobs.map(|k| (self.shares[n - k], self.open[k]));
+        let n = self.customers;
+        let open_customers = (n + 1).saturating_sub(self.shares.len())..self.open.len();
+        let terms = open_customers.map(|k| (self.shares[n - k], self.open[k]));
         let weight = self.scale * Extended::dot(terms);
-        self.jobs += 1;
-        let jobs = Extended::from(self.jobs as f64);
-        self.scale = self.scale * (jobs / self.rates.speed(self.jobs).into());
+        self.customers += 1;
+        let customers = Extended::from(self.customers as f64);
+        self.scale = self.scale * (customers / self.rates.speed(self.customers).into());
         if self.rates.load.offered > 0.0 {
-            self.open.push(self.open[n] * self.rates.load.offered.into() / jobs);
+            self.open.push(self.open[n] * self.rates.load.offered.into() / customers);
         }
         Some(weight)
     }

@@ -1,6 +1,6 @@
 //! A station's speeds, and its factor in the normalising constant.
 //!
-//! With speed s(n), constant from m jobs on, a_n = 1 / (s(1) ⋯ s(n)) and open load ρ, the factor is
+//! With speed s(n), constant from m customers on, a_n = 1 / (s(1) ⋯ s(n)) and open load ρ, the factor is
 //!
 //! ```text
 //! Σ_n a_n (x + ρ)^n = Σ_c A(c) x^c,    x = Σ_r D_r z_r over the closed classes
@@ -18,7 +18,7 @@ pub(super) struct Rates<'a> {
     pub station: &'a Station,
     /// The station's place in the network.
     pub index: usize,
-    /// m: the number of jobs from which the speed is constant.
+    /// m: the number of customers from which the speed is constant.
     pub saturation: usize,
     pub load: OpenLoad,
     /// Whether it has more servers than can ever be busy.
@@ -29,10 +29,11 @@ impl<'a> Rates<'a> {
     pub fn of(network: &'a Network, index: usize) -> Result<Self, SolveError> {
         let station = &network.stations[index];
         let load = OpenLoad::at(network, station)?;
-        let (jobs, offered) = (network.population() as f64, load.offered);
+        let (customers, offered) = (network.population() as f64, load.offered);
         // A Poisson count passes this with a probability below the least double.
-        let open_jobs = if offered > 0.0 { offered + 40.0 * offered.sqrt() + 200.0 } else { 0.0 };
-        let reach = (jobs + open_jobs + 1.0) as usize;
+        let open_customers =
+            if offered > 0.0 { offered + 40.0 * offered.sqrt() + 200.0 } else { 0.0 };
+        let reach = (customers + open_customers + 1.0) as usize;
         let speeds = &station.speeds;
         let stated = match station.servers {
             Servers::Infinite => usize::MAX,
@@ -50,34 +51,34 @@ impl<'a> Rates<'a> {
         Ok(rates)
     }
 
-    /// The work rate with at least one job present.
-    pub fn speed(&self, jobs: usize) -> f64 {
-        let jobs = jobs.min(self.saturation);
-        self.station.speeds.get(jobs - 1).copied().unwrap_or(jobs as f64)
+    /// The work rate with at least one customer present.
+    pub fn speed(&self, customers: usize) -> f64 {
+        let customers = customers.min(self.saturation);
+        self.station.speeds.get(customers - 1).copied().unwrap_or(customers as f64)
     }
 
     pub fn top_speed(&self) -> f64 {
         self.speed(self.saturation)
     }
 
-    /// How many of the A(c) matter with this many closed jobs.
-    pub fn degree(&self, closed_jobs: usize) -> usize {
-        self.saturation.min(closed_jobs + 1)
+    /// How many of the A(c) matter with this many closed customers.
+    pub fn degree(&self, closed_customers: usize) -> usize {
+        self.saturation.min(closed_customers + 1)
     }
 
-    /// About how many terms it takes to sum the open jobs out, for every number of closed ones.
-    pub fn mixing_terms(&self, closed_jobs: usize) -> f64 {
-        let width = if self.load.offered > 0.0 { closed_jobs as f64 + 1.0 } else { 1.0 };
-        self.saturation as f64 * width + closed_jobs as f64
+    /// About how many terms it takes to sum the open customers out, for every number of closed ones.
+    pub fn mixing_terms(&self, closed_customers: usize) -> f64 {
+        let width = if self.load.offered > 0.0 { closed_customers as f64 + 1.0 } else { 1.0 };
+        self.saturation as f64 * width + closed_customers as f64
     }
 
     /// The first [`degree`](Self::degree) of the A(c), by repeated synthetic division.
-    pub fn factor(&self, closed_jobs: usize) -> Result<Vec<Extended>, SolveError> {
+    pub fn factor(&self, closed_customers: usize) -> Result<Vec<Extended>, SolveError> {
         let mut a = table(self.saturation, Extended::ONE)?;
         for n in 1..a.len() {
             a[n] = a[n - 1] / self.speed(n).into();
         }
-        let degree = self.degree(closed_jobs);
+        let degree = self.degree(closed_customers);
         if self.load.offered > 0.0 {
             let (offered, last) = (Extended::from(self.load.offered), a.len() - 1);
             let geometric_sum = Extended::from(self.top_speed()) / self.load.spare.into();

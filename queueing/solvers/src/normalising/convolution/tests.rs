@@ -54,8 +54,8 @@ fn loads_that_break_load_dependent_mva_are_solved() {
 
 #[test]
 fn a_large_population_and_a_tiny_wait_match_birth_death() {
-    for (jobs, think, servers) in [(100_000, 12_500.0, 8), (40, 1e4, 12)] {
-        let queue = with_servers(network(&[(jobs, think)], &[&[1.0]]), servers);
+    for (customers, think, servers) in [(100_000, 12_500.0, 8), (40, 1e4, 12)] {
+        let queue = with_servers(network(&[(customers, think)], &[&[1.0]]), servers);
         let expected = solve("birth-death", &queue).waiting[0];
         assert_close(solve("convolution", &queue).waiting[0], expected, 1e-9);
     }
@@ -117,7 +117,7 @@ fn a_model_beyond_the_limits_is_refused_at_once() {
     }
 }
 
-/// Open jobs beyond this are negligible at the loads of [`random_model`].
+/// Open customers beyond this are negligible at the loads of [`random_model`].
 const MOST_OPEN: usize = 60;
 
 /// Two closed classes, then an open one or an empty one, at stations of every kind.
@@ -138,7 +138,7 @@ fn random_model(seed: u64) -> Network {
     network
 }
 
-/// The product-form weight of `closed` jobs and of each number of open ones at a station.
+/// The product-form weight of `closed` customers and of each number of open ones at a station.
 fn weights(network: &Network, station: &Station, closed: [usize; 2]) -> Vec<f64> {
     let rate = if let Load::Open(rate) = &network.classes[2].load { rate.value() } else { 0.0 };
     let speed = |n: usize| match station.servers {
@@ -147,9 +147,9 @@ fn weights(network: &Network, station: &Station, closed: [usize; 2]) -> Vec<f64>
         Servers::Finite(_) => station.speeds[n.min(station.speeds.len()) - 1],
     };
     let (mut weight, mut present, mut weights) = (1.0, 0, Vec::new());
-    for (r, jobs) in [closed[0], closed[1], MOST_OPEN].into_iter().enumerate() {
+    for (r, customers) in [closed[0], closed[1], MOST_OPEN].into_iter().enumerate() {
         let demand = station.demand[r].value() * if r == 2 { rate } else { 1.0 };
-        for n in 1..=jobs {
+        for n in 1..=customers {
             weights.extend((r == 2).then_some(weight));
             present += 1;
             weight *= demand * present as f64 / n as f64 / speed(present);
@@ -158,11 +158,15 @@ fn weights(network: &Network, station: &Station, closed: [usize; 2]) -> Vec<f64>
     weights
 }
 
-/// The weight of all the ways to place `jobs` on these stations.
-fn placements(network: &Network, stations: &[Station], jobs: [usize; 2]) -> f64 {
-    let Some((first, rest)) = stations.split_first() else { return f64::from(jobs == [0, 0]) };
-    let splits = (0..=jobs[0]).flat_map(|a| (0..=jobs[1]).map(move |b| [a, b]));
-    let weight = |[a, b]: [usize; 2]| match placements(network, rest, [jobs[0] - a, jobs[1] - b]) {
+/// The weight of all the ways to place `customers` on these stations.
+fn placements(network: &Network, stations: &[Station], customers: [usize; 2]) -> f64 {
+    let Some((first, rest)) = stations.split_first() else { return f64::from(customers == [0, 0]) };
+    let splits = (0..=customers[0]).flat_map(|a| (0..=customers[1]).map(move |b| [a, b]));
+    let weight = |[a, b]: [usize; 2]| match placements(
+        network,
+        rest,
+        [customers[0] - a, customers[1] - b],
+    ) {
         0.0 => 0.0,
         others => others * weights(network, first, [a, b]).iter().sum::<f64>(),
     };
@@ -175,7 +179,7 @@ fn every_measure_matches_an_enumeration_of_the_states() {
         let network = random_model(seed);
         let (solution, means_only) = (solve(FULL, &network), solve("convolution", &network));
         assert_all_close(&means_only.queue_length, &solution.queue_length, 1e-12);
-        let jobs = [0, 1].map(|r| network.classes[r].population().unwrap() as usize);
+        let customers = [0, 1].map(|r| network.classes[r].population().unwrap() as usize);
         let thinks = [&network.classes[0].think, &network.classes[1].think, &decimal(0.0)];
         let mut away = Station::new("away", thinks.map(Clone::clone).into());
         away.servers = Servers::Infinite;
@@ -185,13 +189,14 @@ fn every_measure_matches_an_enumeration_of_the_states() {
                 others.extend(vec![other.clone(); other.copies as usize - usize::from(index == k)]);
             }
             let (mut law, mut queue, mut shares) = (vec![0.0; MOST_OPEN + 6], [0.0; 3], [0.0; 3]);
-            for (a, b) in (0..=jobs[0]).flat_map(|a| (0..=jobs[1]).map(move |b| (a, b))) {
-                let rest = placements(&network, &others, [jobs[0] - a, jobs[1] - b]);
+            for (a, b) in (0..=customers[0]).flat_map(|a| (0..=customers[1]).map(move |b| (a, b))) {
+                let rest = placements(&network, &others, [customers[0] - a, customers[1] - b]);
                 for (open, weight) in weights(&network, station, [a, b]).into_iter().enumerate() {
                     law[a + b + open] += weight * rest;
-                    for (r, jobs) in [a, b, open].into_iter().enumerate() {
-                        queue[r] += weight * rest * jobs as f64;
-                        shares[r] += weight * rest * jobs as f64 / (a + b + open).max(1) as f64;
+                    for (r, customers) in [a, b, open].into_iter().enumerate() {
+                        queue[r] += weight * rest * customers as f64;
+                        shares[r] +=
+                            weight * rest * customers as f64 / (a + b + open).max(1) as f64;
                     }
                 }
             }

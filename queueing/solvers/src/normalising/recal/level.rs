@@ -1,4 +1,4 @@
-//! One level of RECAL: g(Δ, n) for every way Δ to share the jobs still to come among the places.
+//! One level of RECAL: g(Δ, n) for every way Δ to share the customers still to come among the places.
 //!
 //! With the tail sums t_p = Δ_p + … + Δ_{P−1}, the constants lie in lexicographic order of t_1, t_2, ….
 //! Adding 1 to Δ_p then moves forward by Σ_{1≤j≤p} C(t_j + P − 1 − j, P − 1 − j), and never back, so each
@@ -13,7 +13,7 @@ use crate::{
 pub(super) struct Place<'a> {
     /// Per class.
     pub demand: &'a [Extended],
-    /// None for the delays, where jobs do not slow each other.
+    /// None for the delays, where customers do not slow each other.
     pub copies: Option<u32>,
 }
 
@@ -51,18 +51,18 @@ pub(super) struct Level {
 
 impl Level {
     /// The first level, whose size must have been admitted.
-    pub fn without_jobs(to_come: u64, places: usize) -> Result<Self, SolveError> {
+    pub fn without_customers(to_come: u64, places: usize) -> Result<Self, SolveError> {
         let length = (1..places as u128).fold(1, |ways, p| ways * (u128::from(to_come) + p) / p);
         Ok(Self { to_come: to_come as usize, constants: table(length as usize, Extended::ONE)? })
     }
 
-    /// With one job to come, g(+p, n) for each place p; with none, g(0, n).
+    /// With one customer to come, g(+p, n) for each place p; with none, g(0, n).
     pub fn constants(&self) -> &[Extended] {
         &self.constants
     }
 
     /// Becomes the next level, and returns its size.
-    pub fn add_job(&mut self, places: &[Place], class: usize) -> usize {
+    pub fn add_customer(&mut self, places: &[Place], class: usize) -> usize {
         self.to_come -= 1;
         let last = places.len() - 1;
         let first = |(offset, place): (usize, &Place)| Term {

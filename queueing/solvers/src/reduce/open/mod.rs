@@ -1,7 +1,7 @@
 //! Open and mixed product-form networks, by reduction to closed ones.
 //!
 //! Open classes bring the load ρ_k = Σ_r λ_r D_rk to a fixed-rate queue k. The closed classes behave
-//! as they would alone with demands D_rk / (1 − ρ_k). If they keep Q_k jobs there, then for open r
+//! as they would alone with demands D_rk / (1 − ρ_k). If they keep Q_k customers there, then for open r
 //!
 //! ```text
 //! R_rk = D_rk (1 + Q_k) / (1 − ρ_k)
@@ -10,7 +10,7 @@
 //! Cost: O(R K) for R classes and K stations, besides the closed network.
 //!
 //! Source: M. Reiser and S. S. Lavenberg, "Mean-value analysis of closed multichain queuing networks",
-//! JACM 27(2), 1980, for the closed part; the reduction sums the product form over the open jobs.
+//! JACM 27(2), 1980, for the closed part; the reduction sums the product form over the open customers.
 
 #[cfg(test)]
 mod tests;
@@ -82,7 +82,7 @@ pub(crate) fn check_stability(network: &Network) -> Result<(), SolveError> {
 /// Extends a solver of closed networks to open classes that visit only fixed-rate queues and delays.
 ///
 /// A model with no open class goes to `prepare_closed` as it is. Otherwise that gets the same classes and
-/// stations, with the open classes empty, and is not called if no job is left. Its extra measures
+/// stations, with the open classes empty, and is not called if no customer is left. Its extra measures
 /// describe the reduced network, so they are dropped.
 pub(crate) fn prepare_mixed(
     request: Request,
@@ -157,13 +157,13 @@ fn restore(network: &Network, loads: &[Option<OpenLoad>], solution: &mut Solutio
         solution.throughput[class] = rate.value();
     }
     for (k, (station, load)) in network.stations.iter().zip(loads).enumerate() {
-        let closed_jobs: f64 = solution.queue_length[k * classes..][..classes].iter().sum();
+        let closed_customers: f64 = solution.queue_length[k * classes..][..classes].iter().sum();
         for (r, class) in network.classes.iter().enumerate() {
             let (cell, demand) = (k * classes + r, station.demand[r].value());
             let wait = match (class.population(), load) {
                 (Some(_), None) => continue,
                 (Some(0), _) | (None, None) => 0.0,
-                (None, Some(load)) => demand * (closed_jobs + load.offered) / load.spare,
+                (None, Some(load)) => demand * (closed_customers + load.offered) / load.spare,
                 // The slowing of its own service is a wait too.
                 (Some(_), Some(load)) => {
                     solution.waiting.get(cell).unwrap_or(&0.0) + demand * load.offered / load.spare

@@ -24,7 +24,7 @@ fn an_open_network_is_a_row_of_mm1_queues() {
     assert_all_close(&solution.waiting, &[1.6, 4.0, 0.0, 0.0], 1e-14);
 }
 
-/// The lone job needs 1 / (1 − ½) at the queue and thinks as long, so it is there half the time.
+/// The lone customer needs 1 / (1 − ½) at the queue and thinks as long, so it is there half the time.
 #[test]
 fn open_and_closed_classes_delay_each_other() {
     let mut network = open(&[0.25, 0.0], &[&[2.0, 1.0]]);

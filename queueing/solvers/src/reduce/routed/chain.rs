@@ -1,4 +1,4 @@
-//! How often the jobs of each chain visit each node, in each class, and in which class their cycles end.
+//! How often the customers of each chain visit each node, in each class, and in which class their cycles end.
 
 use std::collections::BTreeMap;
 
@@ -10,9 +10,9 @@ use super::{
 };
 use crate::contract::SolveError;
 
-/// Jobs that share their routes: those of one source and class, or closed classes that switch among each other.
+/// Customers that share their routes: those of one source and class, or closed classes that switch among each other.
 pub(super) struct Chain {
-    /// The first class whose jobs start in it.
+    /// The first class whose customers start in it.
     pub class: usize,
     pub arrival_rate: Option<f64>,
     pub population: u64,
@@ -66,7 +66,7 @@ impl Chain {
         Ok(chains)
     }
 
-    /// A chain that has no jobs yet.
+    /// A chain that has no customers yet.
     fn from(network: &RoutedNetwork, start @ (_, class): State) -> Result<Self, SolveError> {
         let traffic = Traffic::from(network, start)?;
         let mut visits = traffic.visits()?;
@@ -77,7 +77,7 @@ impl Chain {
         if ends.is_empty() {
             return Err(traffic.endless(0));
         }
-        // An arrival is one cycle, but a closed job may end several before it is back at its start.
+        // An arrival is one cycle, but a closed customer may end several before it is back at its start.
         if network.classes[class].cycle.is_some() {
             let cycles: f64 = ends.values().sum();
             visits.iter_mut().chain(ends.values_mut()).for_each(|count| *count /= cycles);

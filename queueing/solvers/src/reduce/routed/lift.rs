@@ -1,6 +1,6 @@
 //! From the solution by chains back to the routed network's nodes and classes.
 //!
-//! A cycle belongs to the class in which it ends. The route that a job has yet to take does not depend on
+//! A cycle belongs to the class in which it ends. The route that a customer has yet to take does not depend on
 //! its times so far, so its time at a node counts for each class by the chance of ending in that.
 
 use qnlab_model::{
@@ -12,12 +12,12 @@ use qnlab_model::{
 
 use super::{Reduced, mean_time};
 
-/// What some jobs do at a node, or in their cycles.
+/// What some customers do at a node, or in their cycles.
 #[derive(Clone, Copy, Default)]
 struct Flow {
     completions: f64,
-    jobs: f64,
-    jobs_waiting: f64,
+    customers: f64,
+    customers_waiting: f64,
     busy: f64,
 }
 
@@ -25,8 +25,8 @@ impl Flow {
     fn plus(self, other: &Self) -> Self {
         Self {
             completions: self.completions + other.completions,
-            jobs: self.jobs + other.jobs,
-            jobs_waiting: self.jobs_waiting + other.jobs_waiting,
+            customers: self.customers + other.customers,
+            customers_waiting: self.customers_waiting + other.customers_waiting,
             busy: self.busy + other.busy,
         }
     }
@@ -59,17 +59,17 @@ impl Reduced<'_> {
         for class in std::iter::once(None).chain((0..self.routed.classes.len()).map(Some)) {
             let own = Flow::of(&flows.cycles, class);
             let cycles = class.map_or(own.completions, |class| related_cycles[class]);
-            let mut all_jobs = 0.0;
+            let mut all_customers = 0.0;
             for &(node, _) in &self.stations {
-                let Flow { completions, jobs, jobs_waiting, busy } =
+                let Flow { completions, customers, customers_waiting, busy } =
                     Flow::of(&flows.nodes[node], class);
-                all_jobs += jobs;
+                all_customers += customers;
                 let values = [
                     (Throughput, completions),
-                    (QueueLength, jobs),
-                    (ResponseTime, jobs / completions),
-                    (WaitingTime, jobs_waiting / completions),
-                    (ResidenceTime, jobs / cycles),
+                    (QueueLength, customers),
+                    (ResponseTime, customers / completions),
+                    (WaitingTime, customers_waiting / completions),
+                    (ResidenceTime, customers / cycles),
                     (Utilization, busy),
                 ];
                 give(Some(node), class, &values);
@@ -78,13 +78,13 @@ impl Reduced<'_> {
                 let departures = Flow::of(&flows.nodes[sink], class).completions;
                 give(Some(sink), class, &[(Throughput, departures)]);
             }
-            give(None, class, &[(QueueLength, all_jobs)]);
-            // A class that jobs only pass through has no cycles of its own.
+            give(None, class, &[(QueueLength, all_customers)]);
+            // A class that customers only pass through has no cycles of its own.
             if own.completions > 0.0 || cycles == 0.0 {
                 let values = [
                     (Throughput, own.completions),
-                    (ResponseTime, own.jobs / own.completions),
-                    (WaitingTime, own.jobs_waiting.max(0.0) / own.completions),
+                    (ResponseTime, own.customers / own.completions),
+                    (WaitingTime, own.customers_waiting.max(0.0) / own.completions),
                 ];
                 give(None, class, &values);
             }
@@ -120,18 +120,19 @@ impl Reduced<'_> {
                     continue;
                 }
                 let of_chain = |kind| measure(kind, Some(k), Some(number)).unwrap_or(f64::NAN);
-                let (jobs, busy) = (of_chain(QueueLength), of_chain(Utilization));
+                let (customers, busy) = (of_chain(QueueLength), of_chain(Utilization));
                 let waiting = of_chain(Throughput) * of_chain(WaitingTime);
-                let beyond_demand = station.jobs_beyond_demand(jobs, throughput * demand, waiting);
+                let beyond_demand =
+                    station.customers_beyond_demand(customers, throughput * demand, waiting);
                 for (class, stop) in chain.at(node) {
                     let share = stop.visits * mean_time(service, class) / demand;
                     let flow = &mut flows.nodes[node][class];
-                    flow.jobs += share * jobs;
-                    flow.jobs_waiting += share * waiting;
+                    flow.customers += share * customers;
+                    flow.customers_waiting += share * waiting;
                     flow.busy += if share > 0.0 { share * busy } else { 0.0 };
                     for (&end, chance) in chain.ends.keys().zip(&stop.outcomes) {
-                        flows.cycles[end].jobs += chance * share * jobs;
-                        flows.cycles[end].jobs_waiting += chance * share * beyond_demand;
+                        flows.cycles[end].customers += chance * share * customers;
+                        flows.cycles[end].customers_waiting += chance * share * beyond_demand;
                     }
                 }
             }

@@ -1,8 +1,8 @@
 //! Lets the analytic solvers take a routed network that has product form.
 //!
 //! Such a network depends on its routing only through mean visits, and on its distributions only through
-//! their means. Classes between which jobs switch form one chain, which is solved as one class; a class then
-//! has its share of the chain's jobs at a station by its share of the demand.
+//! their means. Classes between which customers switch form one chain, which is solved as one class; a class then
+//! has its share of the chain's customers at a station by its share of the demand.
 //!
 //! Cost: the cube of the number of (node, class) pairs that a chain reaches.
 //!
@@ -104,25 +104,25 @@ fn station(
     Ok(station)
 }
 
-/// The product form is the long run only if jobs drift apart. Those whose times are all fixed may stay in
+/// The product form is the long run only if customers drift apart. Those whose times are all fixed may stay in
 /// step for ever, and then meet at a queue more often than by chance, or less.
 fn check_drift(
     network: &Network,
     chains: &[Chain],
     stations: &[(usize, &Service)],
 ) -> Result<(), SolveError> {
-    let mut jobs_in_step = 0;
+    let mut customers_in_step = 0;
     for (number, chain) in chains.iter().enumerate().filter(|(_, chain)| chain.think == 0.0) {
         let mut times = stations.iter().flat_map(|&(node, service)| {
             chain.at(node).filter_map(|(class, _)| service.times[class].as_ref())
         });
         let queues = |at: &Station| !at.is_delay() && !at.demand[number].is_zero();
         if times.all(is_fixed) && network.stations.iter().any(queues) {
-            jobs_in_step += chain.population;
+            customers_in_step += chain.population;
         }
-        if jobs_in_step > 1 {
+        if customers_in_step > 1 {
             return Err(not_product_form(format!(
-                "class `{}` has only fixed times, so jobs can stay in step",
+                "class `{}` has only fixed times, so customers can stay in step",
                 network.classes[number].name
             )));
         }
@@ -176,7 +176,7 @@ fn check(
             Err("serves by priority")
         }
         _ if !visitors.iter().all(is_exponential) => {
-            Err("queues jobs whose service is not exponential")
+            Err("queues customers whose service is not exponential")
         }
         _ if differ(&|class| mean_time(service, class)) => {
             Err("queues classes whose service times differ")

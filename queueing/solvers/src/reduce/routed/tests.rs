@@ -45,7 +45,7 @@ fn solve(
     Ok(move |kind, node, class| solution.measure(&model, kind, node, class).unwrap())
 }
 
-/// Arrivals at rate 1/2 to a queue of mean 1/4, to which three jobs in four return.
+/// Arrivals at rate 1/2 to a queue of mean 1/4, to which three customers in four return.
 fn feedback(change: impl FnOnce(&mut Service)) -> RoutedNetwork {
     let mut service = Service::new(vec![exponential(0.25)]);
     change(&mut service);
@@ -107,12 +107,12 @@ fn only_product_form_is_taken() {
     }
 }
 
-/// Classes `a` and `b` have these jobs, and go round stations of these disciplines and service times.
-fn ring(jobs: [u32; 2], think: u32, stations: &[(&str, &str)]) -> Model {
+/// Classes `a` and `b` have these customers, and go round stations of these disciplines and service times.
+fn ring(customers: [u32; 2], think: u32, stations: &[(&str, &str)]) -> Model {
     let mut text = String::new();
-    for (name, jobs, think) in [("a", jobs[0], think), ("b", jobs[1], 0)] {
+    for (name, customers, think) in [("a", customers[0], think), ("b", customers[1], 0)] {
         text += &format!(
-            "[[class]]\nname = '{name}'\npopulation = {jobs}\nthink = {think}\nreference = 's0'\n"
+            "[[class]]\nname = '{name}'\npopulation = {customers}\nthink = {think}\nreference = 's0'\n"
         );
     }
     for (at, (discipline, service)) in stations.iter().enumerate() {
@@ -128,7 +128,7 @@ const STACK: (&str, &str) = ("lcfs-preemptive", "[1, 4]");
 const EVEN_STACK: (&str, &str) = ("lcfs-preemptive", "1");
 
 #[test]
-fn jobs_that_keep_their_order_in_stacks_have_no_product_form() {
+fn customers_that_keep_their_order_in_stacks_have_no_product_form() {
     let shuttle = ring([1, 1], 0, &[STACK, EVEN_STACK]);
     for model in [
         &shuttle,
@@ -173,8 +173,8 @@ fn where_the_order_changes_or_does_not_matter_the_product_form_is_simulated() {
 }
 
 #[test]
-fn a_class_that_jobs_leave_for_good_has_no_product_form() {
-    // By chance the job ends up in `b` or in `c`, so no one long run is the model's.
+fn a_class_that_customers_leave_for_good_has_no_product_form() {
+    // By chance the customer ends up in `b` or in `c`, so no one long run is the model's.
     let mut network = RoutedNetwork::default();
     network.classes = vec![class("a", Some(1)), class("b", Some(0)), class("c", Some(0))];
     let service = NodeKind::Station(Service::new([1.0, 2.0, 3.0].map(exponential).into()));

@@ -1,4 +1,4 @@
-//! The moves of a job between nodes and classes, as a Markov chain.
+//! The moves of a customer between nodes and classes, as a Markov chain.
 //!
 //! Its equations are solved by the elimination of Grassmann, Taksar and Heyman, which subtracts nothing.
 
@@ -12,10 +12,10 @@ use crate::contract::SolveError;
 /// Beyond this, elimination would take more than seconds.
 const MAX_STATES: usize = 2000;
 
-/// A node, and the class in which a job arrives there.
+/// A node, and the class in which a customer arrives there.
 pub(super) type State = (usize, usize);
 
-/// Everywhere that a job can come from one state, to which a sink leads back.
+/// Everywhere that a customer can come from one state, to which a sink leads back.
 pub(super) struct Traffic<'a> {
     network: &'a RoutedNetwork,
     /// The start is first.
@@ -24,7 +24,7 @@ pub(super) struct Traffic<'a> {
     exits: Vec<Vec<Exit>>,
 }
 
-/// A class in which a job can leave a state.
+/// A class in which a customer can leave a state.
 struct Exit {
     chance: f64,
     /// That class, if leaving in it ends a cycle.
@@ -132,7 +132,7 @@ impl<'a> Traffic<'a> {
         let node = &self.network.nodes[self.states[state].0].name;
         let class = &self.network.classes[self.states[0].1].name;
         SolveError::unsupported(format!(
-            "a job of class `{class}` that reaches `{node}` never ends its cycle"
+            "a customer of class `{class}` that reaches `{node}` never ends its cycle"
         ))
     }
 }

@@ -9,18 +9,18 @@ use crate::{
     validate::paths::Step,
 };
 
-pub(super) fn keeps_jobs_outside(flow: &Flow) -> Nodes {
+pub(super) fn keeps_customers_outside(flow: &Flow) -> Nodes {
     nodes_of_steps(flow, |step| flow.when_full(step).is_some_and(|rule| rule != WhenFull::Drop))
 }
 
-/// Whether a job can be blocked as it takes this step out of a node.
+/// Whether a customer can be blocked as it takes this step out of a node.
 fn is_blocked(flow: &Flow, step: Step) -> bool {
     let blocks =
         |&next: &Step| next.node != step.node && flow.when_full(next) == Some(WhenFull::Block);
     step.leaving && flow.after(step).iter().any(blocks)
 }
 
-/// Whether the job has used one of finitely many servers at this step's node.
+/// Whether the customer has used one of finitely many servers at this step's node.
 fn has_a_server(flow: &Flow, step: Step) -> bool {
     flow.station(step.node).is_some_and(|service| {
         service.servers != Servers::Infinite && service.times[step.class].is_some()
@@ -58,7 +58,7 @@ pub(super) fn relays(flow: &Flow) -> Nodes {
     nodes_of_steps(flow, |step| holding.contains(&step) && is_blocked(flow, step))
 }
 
-/// JSIM's delays and routers send on one job at a time.
+/// JSIM's delays and routers send on one customer at a time.
 pub(super) fn single_files(flow: &Flow) -> Nodes {
     let mut nodes = nodes_of_steps(flow, |step| {
         let is_delay = flow.station(step.node).is_some_and(|at| at.servers == Servers::Infinite);

@@ -24,7 +24,7 @@ struct Ends {
     leave_region: bool,
 }
 
-/// What a fork does with the jobs of one class.
+/// What a fork does with the customers of one class.
 struct Split<'a> {
     node: usize,
     class: usize,
@@ -135,7 +135,7 @@ fn follow(flow: &Flow, fork: usize, first: Step, budget: &mut usize) -> Option<E
 }
 
 impl Split<'_> {
-    /// Whether the join gets what it waits for, from every job that has any task.
+    /// Whether the join gets what it waits for, from every customer that has any task.
     fn always_meets(&self, flow: &Flow, join: usize) -> bool {
         let NodeKind::Join(rules) = flow.kind(join) else { return true };
         match &rules[self.class] {
@@ -147,7 +147,7 @@ impl Split<'_> {
         }
     }
 
-    /// The fewest tasks that reach a join, in one class or in any, of a job that has some.
+    /// The fewest tasks that reach a join, in one class or in any, of a customer that has some.
     fn fewest_arrivals(&self, join: usize, class: Option<usize>) -> u64 {
         let sure = self.branches.iter().filter(|(_, ends)| ends.surely_at(join, class));
         let sure: Vec<_> = sure.map(|&(branch, _)| branch).collect();

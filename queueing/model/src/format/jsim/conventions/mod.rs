@@ -28,7 +28,7 @@ const CONVENTIONS: &[Convention] = &[
     ),
     (
         preempts_one_of_several,
-        "an arrival preempts the job that started last in JSIM; here the one that came first",
+        "an arrival preempts the customer that started last in JSIM; here the one that came first",
     ),
     (
         |flow| routes_by(flow, &[Policy::FastestService, Policy::ShortestResponseTime]),
@@ -42,13 +42,13 @@ const CONVENTIONS: &[Convention] = &[
     ),
     (
         switches_in_a_region,
-        "a job that changes class inside a region frees a place of its new class in JSIM; here it \
+        "a customer that changes class inside a region frees a place of its new class in JSIM; here it \
          frees the place that it took",
     ),
     (
-        blocking::keeps_jobs_outside,
-        "jobs that wait or are blocked outside the full station count in its queue length and \
-         response time in JSIM; here they do not, and a blocked job counts where it was served",
+        blocking::keeps_customers_outside,
+        "customers that wait or are blocked outside the full station count in its queue length and \
+         response time in JSIM; here they do not, and a blocked customer counts where it was served",
     ),
     (
         blocking::sources,
@@ -56,7 +56,7 @@ const CONVENTIONS: &[Convention] = &[
     ),
     (
         blocking::shared_servers,
-        "processor sharing is never blocked in JSIM; here a blocked job keeps a server from the others",
+        "processor sharing is never blocked in JSIM; here a blocked customer keeps a server from the others",
     ),
     (
         blocking::relays,
@@ -65,24 +65,24 @@ const CONVENTIONS: &[Convention] = &[
     ),
     (
         blocking::single_files,
-        "a blocked job holds up those behind it, wherever they are bound, in JSIM; here they go on",
+        "a blocked customer holds up those behind it, wherever they are bound, in JSIM; here they go on",
     ),
     (
         forks::without_tasks,
-        "a job that draws no task is dropped in JSIM; here it goes on from its join",
+        "a customer that draws no task is dropped in JSIM; here it goes on from its join",
     ),
     (
         forks::unmet_joins,
-        "a job waits for ever in JSIM if too few of its tasks reach this join; here it goes on when \
+        "a customer waits for ever in JSIM if too few of its tasks reach this join; here it goes on when \
          the last has come or gone, or is dropped if one was dropped",
     ),
     (
         forks::never_joined,
-        "a job whose tasks all end at sinks never leaves the system in JSIM; here it leaves with the last",
+        "a customer whose tasks all end at sinks never leaves the system in JSIM; here it leaves with the last",
     ),
     (
         forks::spilling_from_a_region,
-        "each task that is routed out of the fork's region frees a place in JSIM; here the job \
+        "each task that is routed out of the fork's region frees a place in JSIM; here the customer \
          keeps one place until its last task has left",
     ),
 ];
@@ -106,7 +106,7 @@ fn nodes_of_steps(flow: &Flow, shows: impl Fn(Step) -> bool) -> Nodes {
     flow.steps.iter().filter(|&&step| shows(step)).map(|step| step.node).collect()
 }
 
-/// Those that pass a test, of the stations where a job can find every server busy.
+/// Those that pass a test, of the stations where a customer can find every server busy.
 fn crowded_stations(flow: &Flow, shows: impl Fn(&Service, &[usize]) -> bool) -> Nodes {
     let is_found = |&node: &usize| {
         let Some(service) = flow.station(node) else { return false };
@@ -135,7 +135,7 @@ fn queues_without_service(flow: &Flow) -> Nodes {
 fn preempts_one_of_several(flow: &Flow) -> Nodes {
     crowded_stations(flow, |service, visitors| {
         let mut times = visitors.iter().flat_map(|&class| &service.times[class]);
-        // Among jobs with one exponential time, the choice changes no mean.
+        // Among customers with one exponential time, the choice changes no mean.
         let alike = times.next().is_none_or(|first| {
             matches!(first, Distribution::Exponential { .. }) && times.all(|time| time == first)
         });

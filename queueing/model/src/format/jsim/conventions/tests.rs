@@ -44,7 +44,7 @@ fn a_class_with_no_service_time_must_be_able_to_meet_a_queue() {
 }
 
 #[test]
-fn the_preempted_job_matters_among_unlike_jobs_at_several_servers() {
+fn the_preempted_customer_matters_among_unlike_customers_at_several_servers() {
     let model =
         TWO_CLASSES.replace("[0, 1]", "[2, 1]").replace("'fcfs'", "'lcfs-preemptive', servers = 2");
     let cases = [("", "", "q"), ("servers = 2", "servers = 1", ""), ("[2, 1]", "[1, 1]", "")];

@@ -71,14 +71,14 @@ pub fn random() -> String {
     router(&call("RandomStrategy", ""))
 }
 
-/// Two jobs of class `a` and four of `b` go from `home` to `x`, then to `y` or
+/// Two customers of class `a` and four of `b` go from `home` to `x`, then to `y` or
 /// `z`, and through `last` back again. `x` and `last` have the sections given.
 pub fn diamond(x: &[&str], last: &[&str], what_if: &[(&str, &str)]) -> String {
     let plain = [plain_queue(), plain_server(), random()].concat();
     let last = if last.is_empty() { plain.clone() } else { last.concat() };
-    let classes = [("a", 2), ("b", 4)].map(|(name, jobs)| {
+    let classes = [("a", 2), ("b", 4)].map(|(name, customers)| {
         format!(
-            "<userClass name='{name}' type='closed' customers='{jobs}' referenceSource='home'/>"
+            "<userClass name='{name}' type='closed' customers='{customers}' referenceSource='home'/>"
         )
     });
     let nodes =

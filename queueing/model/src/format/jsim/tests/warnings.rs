@@ -28,7 +28,7 @@ fn a_what_if_can_fill_a_station_that_the_saved_model_cannot() {
         ("To", "12"),
         ("Steps", "2"),
     ];
-    assert!(only_warning(&model(&more)).contains("at `x`, jobs that wait"));
+    assert!(only_warning(&model(&more)).contains("at `x`, customers that wait"));
 }
 
 #[test]

@@ -1,13 +1,13 @@
 //! Conditional mean value analysis: exact, with no state probabilities to go negative.
 //!
-//! A queue with shift t works at s(t), s(t + 1), … with 1, 2, … jobs. With t the shifts of all queues,
+//! A queue with shift t works at s(t), s(t + 1), … with 1, 2, … customers. With t the shifts of all queues,
 //! t⁺ the same with queue k's one greater, and ρ_k(n, t) the ratio of normalising constants
 //! G(n, t⁺) / G(n, t):
 //!
 //! ```text
 //! R_rk(n, t) = D_rk / s_k(t_k) ρ_k(n − e_r, t) (1 + Q_k(n − e_r, t⁺))
 //! X_r(n, t)  = n_r / (Z_r + Σ_k R_rk(n, t))         Q_k(n, t) = Σ_r X_r(n, t) R_rk(n, t)
-//! ρ_k(n, t)  = ρ_k(n − e_r, t) X_r(n, t) / X_r(n, t⁺), for any class r that has jobs
+//! ρ_k(n, t)  = ρ_k(n − e_r, t) X_r(n, t) / X_r(n, t⁺), for any class r that has customers
 //! ```
 //!
 //! The answer is at (N, 1). A shift changes nothing beyond the plateau P, where t⁺ = t, ρ = 1 and the
@@ -47,12 +47,12 @@ const SECONDS_PER_TERM: f64 = 8e-9;
 #[derive(Clone, Copy)]
 struct Means {
     /// Q.
-    jobs: f64,
+    customers: f64,
     /// ρ.
     ratio: f64,
     /// The probability that the queue is not empty.
     occupied: f64,
-    /// [`Visit::wait`] of one more job: the mean of j / s(j) − 1, where j is the jobs here plus t.
+    /// [`Visit::wait`] of one more customer: the mean of j / s(j) − 1, where j is the customers here plus t.
     wait: f64,
 }
 
@@ -74,7 +74,7 @@ fn solve(network: &Queues, context: &Context) -> Result<Solution, SolveError> {
 
     let mut empty = with_room(slots.len())?;
     let unloaded =
-        |slot: &Slot| Means { jobs: 0.0, ratio: 1.0, occupied: 0.0, wait: slot.lone_wait };
+        |slot: &Slot| Means { customers: 0.0, ratio: 1.0, occupied: 0.0, wait: slot.lone_wait };
     empty.extend(slots.iter().map(unloaded));
     let mut throughputs = vec![0.0; slots.len() / width];
     let mut serving = vec![0.0; visits.len()];
@@ -82,30 +82,30 @@ fn solve(network: &Queues, context: &Context) -> Result<Solution, SolveError> {
         for (order, arrival) in point.arrivals().enumerate() {
             let (r, found) = (arrival.class, arrival.finds);
             let service = |at: usize| slots[at].slowness * found[at].ratio;
-            let residence = |at: usize| service(at) * (1.0 + found[slots[at].shifted].jobs);
+            let residence = |at: usize| service(at) * (1.0 + found[slots[at].shifted].customers);
             // Backwards, so that X(n, t⁺) is known before it is needed.
             for state in (0..throughputs.len()).rev() {
                 let here = state * width..(state + 1) * width;
                 let demand = |at: usize| queues[slots[at].queue].demand[r];
                 let times = here.clone().map(|at| slots[at].copies * demand(at) * residence(at));
-                let throughput = arrival.jobs / (network.think[r] + times.sum::<f64>());
+                let throughput = arrival.customers / (network.think[r] + times.sum::<f64>());
                 throughputs[state] = throughput;
                 for at in here {
                     let (slot, means) = (&slots[at], &mut row[at]);
                     if order == 0 {
                         let ratio =
                             found[at].ratio * (throughput / throughputs[slot.shifted_state]);
-                        *means = Means { jobs: 0.0, ratio, occupied: 0.0, wait: 0.0 };
+                        *means = Means { customers: 0.0, ratio, occupied: 0.0, wait: 0.0 };
                     }
                     let occupied = throughput * demand(at) * service(at);
                     means.occupied += occupied;
-                    means.jobs += occupied * (1.0 + found[slot.shifted].jobs);
+                    means.customers += occupied * (1.0 + found[slot.shifted].customers);
                     means.wait += occupied * found[slot.shifted].wait;
                 }
             }
             for (at, slot) in slots[..width].iter().enumerate() {
                 let wait = if queues[slot.queue].station.has_speeds_and_a_line() {
-                    service(at) * found[slot.shifted].jobs
+                    service(at) * found[slot.shifted].customers
                 } else {
                     found[at].wait
                 };
@@ -117,7 +117,7 @@ fn solve(network: &Queues, context: &Context) -> Result<Solution, SolveError> {
         for (at, (slot, means)) in slots.iter().zip(row).enumerate() {
             // The one subtraction feeds only the wait, and is multiplied by 0 at a multiserver.
             means.wait = if slot.shifted == at {
-                slot.lone_wait + means.jobs * slot.slowness
+                slot.lone_wait + means.customers * slot.slowness
             } else {
                 means.wait + slot.lone_wait * (1.0 - means.occupied)
             };

@@ -24,15 +24,20 @@ fn multiserver(classes: &[(u64, f64)], demand: &[f64], servers: u32) -> Network 
     network
 }
 
-fn with_speeds(jobs: u64, think: f64, speeds: &[f64]) -> Network {
-    let mut network = network(&[(jobs, think)], &[&[1.0]]);
+fn with_speeds(customers: u64, think: f64, speeds: &[f64]) -> Network {
+    let mut network = network(&[(customers, think)], &[&[1.0]]);
     network.stations[0].speeds = speeds.to_vec();
     network
 }
 
 /// Its speeds may fall if `any_speeds`, and otherwise rise.
-fn random_loaded(rng: &mut ChaCha8Rng, classes: usize, jobs: u64, any_speeds: bool) -> Network {
-    let mut network = random_network(rng, classes, jobs);
+fn random_loaded(
+    rng: &mut ChaCha8Rng,
+    classes: usize,
+    customers: u64,
+    any_speeds: bool,
+) -> Network {
+    let mut network = random_network(rng, classes, customers);
     for station in network.stations.iter_mut().filter(|station| !station.is_delay()) {
         let levels = rng.random_range(1..=4);
         if rng.random_bool(0.5) {
@@ -69,8 +74,8 @@ fn two_servers_have_their_known_throughputs() {
 #[test]
 fn exact_solvers_match_the_sum_over_states() {
     let mut rng = seeded(1);
-    for (classes, jobs) in [(1, 7), (2, 3), (2, 2), (3, 1)].repeat(25) {
-        let mut network = random_loaded(&mut rng, classes, jobs, true);
+    for (classes, customers) in [(1, 7), (2, 3), (2, 2), (3, 1)].repeat(25) {
+        let mut network = random_loaded(&mut rng, classes, customers, true);
         let first = &mut network.stations[0];
         first.discipline = Discipline::Fcfs;
         first.visits = first.demand.iter().map(|demand| demand.value()).collect();
@@ -86,10 +91,10 @@ fn exact_solvers_match_the_sum_over_states() {
 
 #[test]
 fn the_wait_at_a_line_with_speeds_is_the_time_in_that_line() {
-    // A lone job never stands in line, however slowly it is served. Of 50 that never think, 49 do, and
+    // A lone customer never stands in line, however slowly it is served. Of 50 that never think, 49 do, and
     // one leaves in every half of a unit.
-    for (jobs, wait) in [(1, 0.0), (50, 24.5)] {
-        let mut network = with_speeds(jobs, 0.0, &[0.5, 2.0]);
+    for (customers, wait) in [(1, 0.0), (50, 24.5)] {
+        let mut network = with_speeds(customers, 0.0, &[0.5, 2.0]);
         network.stations[0].discipline = Discipline::Fcfs;
         for solver in ["convolution", "cmva", "smva", "a-smva", "seidmann"] {
             assert_close(solve(solver, &network).waiting[0], wait, 0.01);
@@ -126,8 +131,8 @@ fn cmva_stays_exact_in_saturation_and_keeps_tiny_waits() {
 #[test]
 fn cmva_matches_convolution_beyond_the_reach_of_enumeration() {
     let mut rng = seeded(4);
-    for (classes, jobs) in [(1, 500), (2, 30), (3, 8)].repeat(10) {
-        let network = random_loaded(&mut rng, classes, jobs, true);
+    for (classes, customers) in [(1, 500), (2, 30), (3, 8)].repeat(10) {
+        let network = random_loaded(&mut rng, classes, customers, true);
         assert_same(&solve("cmva", &network), &solve("convolution", &network), 1e-9);
     }
 }
@@ -136,20 +141,20 @@ fn cmva_matches_convolution_beyond_the_reach_of_enumeration() {
 fn mva_ld_is_right_or_unstable_through_the_onset() {
     let mut refusals = 0;
     for (servers, think) in [(2, 10.0), (4, 20.0), (8, 2.5), (8, 10.0), (16, 3.0), (32, 1.0)] {
-        for jobs in 1..=120 {
-            let mut pair = network(&[(jobs, think)], &[&[1.0], &[0.3]]);
+        for customers in 1..=120 {
+            let mut pair = network(&[(customers, think)], &[&[1.0], &[0.3]]);
             pair.stations[0].servers = Servers::Finite(servers);
             pair.stations[1].speeds = vec![1.0, 1.7, 2.2, 2.5];
-            let mut networks = vec![multiserver(&[(jobs, think)], &[1.0], servers), pair];
-            if jobs % 4 == 0 && jobs <= 60 {
-                networks.push(multiserver(&[(jobs / 2, think); 2], &[1.0, 0.7], servers));
+            let mut networks = vec![multiserver(&[(customers, think)], &[1.0], servers), pair];
+            if customers % 4 == 0 && customers <= 60 {
+                networks.push(multiserver(&[(customers / 2, think); 2], &[1.0, 0.7], servers));
             }
             for network in networks {
                 match try_solve("mva-ld", &network) {
                     Ok(solution) => assert_same(&solution, &enumerate(&network), 1e-9),
                     Err(error) => {
                         assert_eq!(error.status, Status::Unstable);
-                        let offered = jobs as f64 / (think + 1.0);
+                        let offered = customers as f64 / (think + 1.0);
                         assert!(offered > 0.25 * f64::from(servers), "{error}: {network:?}");
                         refusals += 1;
                     }
@@ -162,7 +167,7 @@ fn mva_ld_is_right_or_unstable_through_the_onset() {
 
 #[test]
 fn smva_follows_the_equations_worked_by_hand() {
-    // D^q = 1/2 and D^d = 1/2, 3/4, 1. One job has Q^a = 1/4 and Q^o = 1/2, so two have R = 5/8 + 1/2.
+    // D^q = 1/2 and D^d = 1/2, 3/4, 1. One customer has Q^a = 1/4 and Q^o = 1/2, so two have R = 5/8 + 1/2.
     let solution = solve("smva", &with_speeds(2, 1.0, &[1.0, 1.6, 2.0]));
     assert_close(solution.throughput[0], 16.0 / 17.0, 1e-14);
     // Then Q^a = 10/17 and Q^e = 27/17, so R = 27/34 + 3/4.
@@ -212,7 +217,7 @@ fn no_answer_depends_on_order_or_on_the_unit_of_time() {
 
 #[test]
 fn a_smva_says_when_it_cycles_or_runs_out_of_iterations() {
-    // With a second job worth ten, R is 1 + Q^a / 20 while Q ≤ 1, so Q > 1; and then R < 1/4, so Q < 1.
+    // With a second customer worth ten, R is 1 + Q^a / 20 while Q ≤ 1, so Q > 1; and then R < 1/4, so Q < 1.
     let error = try_solve("a-smva", &with_speeds(2, 0.9, &[1.0, 10.0])).unwrap_err();
     assert_eq!(error.status, Status::NotConverged);
     assert!(error.message.contains("cycles") && error.message.contains("`S0`"), "{error}");

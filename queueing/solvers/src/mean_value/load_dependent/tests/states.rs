@@ -2,15 +2,15 @@
 
 use qnlab_model::{Network, Servers, Solution, Station};
 
-fn speed(station: &Station, jobs: u64) -> f64 {
+fn speed(station: &Station, customers: u64) -> f64 {
     match (station.servers, &station.speeds[..]) {
-        (Servers::Infinite, _) => jobs as f64,
-        (Servers::Finite(servers), []) => jobs.min(servers.into()) as f64,
-        (_, speeds) => speeds[(jobs as usize).min(speeds.len()) - 1],
+        (Servers::Infinite, _) => customers as f64,
+        (Servers::Finite(servers), []) => customers.min(servers.into()) as f64,
+        (_, speeds) => speeds[(customers as usize).min(speeds.len()) - 1],
     }
 }
 
-/// Calls `visit` with each way to place the jobs `left` in the `cells` from `next` on, and its weight.
+/// Calls `visit` with each way to place the customers `left` in the `cells` from `next` on, and its weight.
 fn place(
     network: &Network,
     copies: &[&Station],
@@ -29,15 +29,15 @@ fn place(
     let (others, available): (u64, _) = (cells[next - r..next].iter().sum(), left[r]);
     let last_chance = next + classes >= cells.len() && network.classes[r].think.is_zero();
     let mut weight = weight;
-    for jobs in 0..=available {
-        (cells[next], left[r]) = (jobs, available - jobs);
-        let strands_jobs = left[r] > 0 && last_chance;
-        if !strands_jobs {
+    for customers in 0..=available {
+        (cells[next], left[r]) = (customers, available - customers);
+        let strands_customers = left[r] > 0 && last_chance;
+        if !strands_customers {
             place(network, copies, (cells, next + 1), left, weight, visit);
         }
-        let present = others + jobs + 1;
+        let present = others + customers + 1;
         weight *= station.demand[r].value() / speed(station, present);
-        weight *= present as f64 / (jobs + 1) as f64;
+        weight *= present as f64 / (customers + 1) as f64;
     }
     left[r] = available;
 }
@@ -47,8 +47,8 @@ pub fn enumerate(network: &Network) -> Solution {
     let copies: Vec<_> = stations.iter().flat_map(|at| vec![at; at.copies as usize]).collect();
     let mut left: Vec<_> = classes.iter().map(|class| class.population().unwrap()).collect();
     let zeros = vec![0.0; stations.len() * classes.len()];
-    let (mut jobs, mut work, mut waiting) = (zeros.clone(), zeros.clone(), zeros);
-    let (mut total, mut shares) = (0.0, jobs.clone());
+    let (mut customers, mut work, mut waiting) = (zeros.clone(), zeros.clone(), zeros);
+    let (mut total, mut shares) = (0.0, customers.clone());
     let mut cells = vec![0; copies.len() * classes.len()];
     place(network, &copies, (&mut cells, 0), &mut left, 1.0, &mut |cells, weight| {
         total += weight;
@@ -60,7 +60,7 @@ pub fn enumerate(network: &Network) -> Solution {
             let has_line = station.has_speeds_and_a_line();
             let served = speed(station, present) / present as f64;
             for (cell, &count) in (k * classes.len()..).zip(here) {
-                jobs[cell] += weight * count as f64;
+                customers[cell] += weight * count as f64;
                 work[cell] += weight * count as f64 * served;
                 let in_service = if has_line { 1.0 / present as f64 } else { served };
                 waiting[cell] += weight * count as f64 * (1.0 - in_service);
@@ -69,7 +69,8 @@ pub fn enumerate(network: &Network) -> Solution {
         }
     });
 
-    let mut solution = Solution::new(Vec::new(), jobs.iter().map(|jobs| jobs / total).collect());
+    let mut solution =
+        Solution::new(Vec::new(), customers.iter().map(|customers| customers / total).collect());
     for r in 0..classes.len() {
         let k = stations.iter().position(|at| !at.demand[r].is_zero()).unwrap();
         solution
