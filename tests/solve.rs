@@ -7,7 +7,7 @@ use std::{
 
 use serde_json::Value;
 
-/// Four jobs, think time 1 and two servers of time 1: the throughput is 1.7.
+/// Four customers, think time 1 and two servers of time 1: the throughput is 1.7.
 const MULTISERVER: &str = r#"
 [[class]]
 name = "users"
@@ -20,7 +20,7 @@ demand = [1]
 servers = 2
 "#;
 
-/// Two classes at two equal queues: a class of n of the N jobs has throughput n / (N + 1).
+/// Two classes at two equal queues: a class of n of the N customers has throughput n / (N + 1).
 const BALANCED: &str = r#"
 class = [{ name = "a", population = 2 }, { name = "b", population = 4 }]
 station = [{ name = "disk", demand = [1, 1], copies = 2 }]
@@ -263,4 +263,49 @@ fn a_slow_iteration_shows_its_progress() {
     // The pipe closes only when the solver's process, which shares it, has gone too.
     lines.for_each(drop);
     assert!(shown);
+}
+
+#[test]
+fn solvers_says_which_take_a_model_at_what_cost_and_why_the_others_do_not() {
+    let run = qnlab(MULTISERVER, "solvers model.toml", Stdio::piped());
+    let (takers, others) = run.stdout.split_once("These do not:").unwrap();
+    for solver in qnlab_solvers::SOLVERS.iter().map(|it| it.name).filter(|&name| name != "auto") {
+        let solved =
+            qnlab(MULTISERVER, &format!("solve model.toml --solver {solver}"), Stdio::null());
+        let is_taker = takers.lines().any(|line| line.starts_with(&format!("{solver} ")));
+        let is_refuser = others.split([' ', ',', ':']).any(|word| word == solver);
+        assert_eq!(
+            (is_taker, is_refuser),
+            (solved.code == Some(0), solved.code != Some(0)),
+            "{solver}"
+        );
+    }
+    assert!(others.contains("station `cpu` has several servers"), "{others}");
+
+    // The lattice has 2e8 × 4e8 populations, and a slice of it 2e8 rows.
+    let large = qnlab(BALANCED, "solvers model.toml --set population=6e8", Stdio::piped()).stdout;
+    let mva = large.lines().find(|line| line.starts_with("mva ")).unwrap();
+    assert!(mva.contains("years") && mva.contains("GiB"), "{large}");
+    assert_eq!(qnlab("[[class]]", "solvers model.toml", Stdio::null()).code, Some(2));
+}
+
+#[test]
+fn a_refusal_names_a_solver_that_would_work_and_an_answer_the_one_that_gave_it() {
+    for timeout in ["", "--timeout 1m"] {
+        let args = format!("solve model.toml --solver mva --solver auto --format json {timeout}");
+        let records: Value =
+            serde_json::from_str(&qnlab(MULTISERVER, &args, Stdio::piped()).stdout).unwrap();
+        assert_eq!(
+            records[0]["message"],
+            "station `cpu` has several servers; `birth-death` takes this model"
+        );
+        assert_eq!(
+            [&records[0]["solved_by"], &records[1]["solved_by"]],
+            [&Value::Null, &"birth-death".into()]
+        );
+        let args = format!("solve model.toml --exact --format json {timeout}");
+        let records: Value =
+            serde_json::from_str(&qnlab(BALANCED, &args, Stdio::piped()).stdout).unwrap();
+        assert_eq!(records[0]["solved_by"], "gmom");
+    }
 }

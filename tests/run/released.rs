@@ -66,6 +66,9 @@ fn a_released_results_folder_is_rebuilt_from_its_journal() {
     for lab in FORMATS.map(lab_without_tables) {
         lab.qnlab(&format!("report {FOLDER}"), 0);
         assert_has_the_released_rows(&lab, FOLDER);
+        for row in lab.results(FOLDER).iter().filter(|row| row["status"] == "ok") {
+            assert!(!["", "auto"].contains(&&*row["solved_by"]), "{row:?}");
+        }
     }
 }
 

@@ -21,6 +21,12 @@ fn columns_hold_the_closed_form_and_the_errors_against_it() {
     let close = |a: f64, b: f64| assert!((a - b).abs() <= 1e-12 * b.abs(), "{a} is not {b}");
     assert_eq!(rows.len(), 9);
     assert_eq!([&row("mva", "1")["status"], &row("mva", "1")["throughput"]], ["unsupported", ""]);
+    assert!(row("mva", "1")["message"].ends_with("; `birth-death` takes this model"));
+    let credit = |solver| ["solved_by", "exact"].map(|column| row(solver, "1")[column].clone());
+    assert_eq!(
+        ["mva", "rf", "birth-death"].map(credit),
+        [["", ""], ["rf", "false"], ["birth-death", "true"]]
+    );
 
     // The states have weights 1, 4, 6, 6 and 3, so the throughput is 34 / 20.
     let (exact, rf, response) = (row("birth-death", "1"), row("rf", "2"), 4.0 / 1.7 - 1.0);

@@ -35,3 +35,26 @@ pub static SOLVERS: &[&Solver] = &[
     &layered::LAYERS,
     &sim::SIM,
 ];
+
+#[cfg(test)]
+#[path = "../tests/support/one_class.rs"]
+mod one_class;
+
+#[cfg(test)]
+mod tests {
+    use super::one_class::ONE_CLASS;
+    use crate::{Context, SolverSpec, testing::*};
+
+    #[test]
+    fn the_solver_that_the_manual_shows_is_real() {
+        let manual = include_str!("../../../docs/architecture.md");
+        assert!(manual.contains(include_str!("../tests/support/one_class.rs")));
+        for seed in 0..50 {
+            let network = random_network(&mut seeded(seed), 1, 8);
+            match SolverSpec::from(&ONE_CLASS).solve(&network.clone().into(), &Context::default()) {
+                Ok(solution) => rational::assert_near("mva", &network, &solution),
+                Err(_) => assert_eq!(solve("mva", &network).waiting.iter().sum::<f64>(), 0.0),
+            }
+        }
+    }
+}
