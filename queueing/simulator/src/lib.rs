@@ -12,6 +12,7 @@ mod network;
 mod process;
 mod random;
 mod sharing;
+mod size;
 mod thrashing;
 mod time_average;
 mod trend;
@@ -21,6 +22,7 @@ use qnlab_model::{RoutedNetwork, layered::LayeredNetwork};
 
 pub use analysis::{BYTES_PER_MEASURE, Estimates, Limit, Settings, Shortfall};
 pub use error::SimError;
+pub use size::check_size;
 
 /// Simulates a valid network. `progress` is told now and then what fraction of the run seems done.
 pub fn simulate(

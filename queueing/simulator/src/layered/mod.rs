@@ -35,7 +35,6 @@ use crate::sharing::SharedServer;
 use crate::time_average::Level;
 use crate::unseen::{Unseen, Window};
 
-const MAX_CUSTOMERS: usize = 5_000_000;
 /// More steps than this at one instant, beyond those that start the customers, are a loop without end.
 const MAX_STEPS: u64 = 30_000_000;
 /// So many steps count as a further event, so that a slice of the run is never long on the wall clock.
@@ -108,12 +107,7 @@ impl<'a> LayeredProcess<'a> {
         let LayeredNetwork { processors, tasks, entries, .. } = network;
         let customers_of = |task: &Task| task.think.map_or(0, |_| count(task.threads));
         let customers = tasks.iter().map(customers_of).fold(0, usize::saturating_add);
-        if customers > MAX_CUSTOMERS {
-            return Err(SimError::Unsupported(format!(
-                "the reference tasks have {customers} customers, and at most {MAX_CUSTOMERS} can be \
-                 simulated"
-            )));
-        }
+        crate::check_size(customers as u64, 0, 0)?;
         load::check(network)?;
         let unit = plan::unit(entries);
         let plans = entries.iter().map(|it| EntryPlan::new(it, tasks[it.task].processor, unit));

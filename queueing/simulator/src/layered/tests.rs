@@ -231,7 +231,7 @@ fn a_rare_long_request_widens_the_wait_of_the_others() {
 fn what_cannot_be_run_is_refused() {
     let cases = [
         (closed(1, 0.0, &[&[0.0], &[0.0]]), "without any time"),
-        (closed(u32::MAX, 1.0, &[&[0.0], &[1.0]]), "4294967295 customers"),
+        (closed(u32::MAX, 1.0, &[&[0.0], &[1.0]]), "population of 4294967295"),
         (tasks(&[&[1.0]]), "nothing happens"),
     ];
     for (network, cause) in cases {

@@ -22,11 +22,6 @@ use crate::clock::{Origin, Unit};
 use crate::process::Ratio;
 use crate::random::{Choice, Sampler, Streams, constants};
 
-/// At about 80 bytes each.
-const MAX_POPULATION: u64 = 5_000_000;
-/// Of places times classes, each of which has totals and measures.
-const MAX_TALLIES: usize = 1_000_000;
-
 fn blocks(node: &Node) -> bool {
     matches!(&node.kind, NodeKind::Station(service)
         if service.capacity.is_some() && service.when_full.contains(&WhenFull::Block))
@@ -64,17 +59,8 @@ fn finest_time(network: &RoutedNetwork) -> Option<(f64, usize)> {
 fn checked_population(network: &RoutedNetwork) -> Result<usize, SimError> {
     let cycles = network.classes.iter().flat_map(|class| &class.cycle);
     let population = cycles.map(|cycle| cycle.population).fold(0, u64::saturating_add);
-    if population > MAX_POPULATION {
-        return Err(SimError::Unsupported(format!(
-            "a population of {population} is more than the {MAX_POPULATION} that can be simulated"
-        )));
-    }
-    let (places, classes) = (network.nodes.len() + network.regions.len(), network.classes.len());
-    if places.saturating_mul(classes) > MAX_TALLIES {
-        return Err(SimError::Unsupported(format!(
-            "{places} nodes with {classes} classes are too many to simulate"
-        )));
-    }
+    let places = network.nodes.len() + network.regions.len();
+    crate::check_size(population, places as u64, network.classes.len())?;
     Ok(population as usize)
 }
 
