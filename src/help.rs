@@ -17,6 +17,7 @@ const EXAMPLES: &[&str] = &[
     "solve model.toml",
     "solve model.toml --solver mva --solver schweitzer --set population=100 --format csv",
     "solve model.toml --solver linearizer --timeout 30s",
+    "solve model.toml --solver mva --program mine.py:solve",
     "solve results/study --case c477b8596a54fb16e --solver sim --repeat 2",
     "convert model.toml --to jmva",
     "solvers",

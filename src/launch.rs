@@ -76,9 +76,9 @@ impl LaunchArgs {
 
 impl Launch<'_> {
     /// No workers yet, for the coordinator at `listening`.
-    pub fn workers(&self, listening: SocketAddr, key: &Key) -> Workers {
+    pub fn workers(&self, listening: SocketAddr, key: &Key, allows_programs: bool) -> Workers {
         let mut rendezvous = Rendezvous::new(listening, key.clone());
-        rendezvous.nice = self.args.nice;
+        (rendezvous.nice, rendezvous.allows_programs) = (self.args.nice, allows_programs);
         rendezvous.advertised = self.args.advertise.as_ref().map(|a| a.or_port(listening.port()));
         Workers::new(rendezvous)
     }

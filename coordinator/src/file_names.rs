@@ -11,3 +11,7 @@ pub const AS_RUN: &str = "experiment.as-run.toml";
 pub const PAGE: &str = "report.html";
 pub const PLOTS: &str = "plots";
 pub const TABLES: &str = "tables";
+/// Copies of the programs' files.
+pub const PROGRAMS: &str = "programs-as-run";
+/// What the programs printed.
+pub const LOG: &str = "programs.log";

@@ -16,6 +16,8 @@ pub struct Progress {
     pub underway: f64,
     /// The workers now connected.
     pub workers: usize,
+    /// Whether all the jobs that are left are of programs that cannot start on any worker that allows them.
+    pub is_stuck: bool,
 }
 
 /// Something that happened to a worker, or to an experiment of a lab.
@@ -35,6 +37,7 @@ pub enum Notice {
     Stalled { experiment: String, problem: String },
     TakenOver { experiment: String, by: String, from: String },
     Remarked { experiment: String, remark: Remark },
+    Hindered { experiment: String, reason: String },
 }
 
 impl fmt::Display for Notice {
@@ -62,6 +65,7 @@ impl fmt::Display for Notice {
             Self::TakenOver { experiment, by, from } => {
                 write!(f, "{experiment}: the version of {by} has replaced that of {from}")
             }
+            Self::Hindered { experiment, reason } => write!(f, "{experiment}: {reason}"),
             Self::Remarked { experiment, remark } => write!(f, "{experiment}: {remark}"),
         }
     }

@@ -67,6 +67,7 @@ pub struct Run {
     id: RunId,
     hub: mpsc::Sender<Message>,
     progress: watch::Receiver<Progress>,
+    hindrances: watch::Receiver<Vec<String>>,
     closed: oneshot::Receiver<Result<Summary, FolderError>>,
 }
 
@@ -142,10 +143,17 @@ impl Runner {
         let (publisher, progress) = watch::channel(start);
         let (on_close, closed) = oneshot::channel();
         let recorder = Recorder::start(folder, publisher.clone(), on_close);
-        let run = hub::Run { plan, recorder, progress: publisher };
+        let (teller, hindrances) = watch::channel(Vec::new());
+        let run = hub::Run {
+            plan,
+            recorder,
+            progress: publisher,
+            hindrances: teller,
+            failures: Default::default(),
+        };
         // Were the hub gone, the run would be dropped here, and so end with the rows that it has.
         let _ = self.hub.send(Message::Open { id, run, backlog }).await;
-        Ok(Run { id, hub: self.hub.clone(), progress, closed })
+        Ok(Run { id, hub: self.hub.clone(), progress, hindrances, closed })
     }
 
     pub async fn workers(&self) -> Vec<v1::WorkerStatus> {
@@ -175,8 +183,9 @@ impl Run {
         *self.progress.borrow()
     }
 
-    pub(crate) fn watch(&self) -> watch::Receiver<Progress> {
-        self.progress.clone()
+    /// Its progress, and what keeps the jobs of its programs from running.
+    pub(crate) fn watch(&self) -> (watch::Receiver<Progress>, watch::Receiver<Vec<String>>) {
+        (self.progress.clone(), self.hindrances.clone())
     }
 
     /// Cancels the running jobs. The rows that have arrived are kept.

@@ -25,6 +25,9 @@ pub struct Args {
     /// The key that workers and clients must share [default: $QNLAB_KEY_FILE, else one in your configuration folder]
     #[arg(long, value_name = "FILE")]
     key: Option<PathBuf>,
+    /// Let the workers of --ssh and --slurm run the programs that submitted experiments name, as you
+    #[arg(long, requires = "launcher", help_heading = "Starting workers")]
+    allow_programs: bool,
     #[command(flatten)]
     launch: LaunchArgs,
 }
@@ -40,7 +43,7 @@ async fn serve(args: Args) -> Result<(), CliError> {
     key.warning().into_iter().for_each(|warning| tell(format_args!("warning: {warning}")));
     let (lab, mut notices) = Lab::open(&args.listen, &key, &args.state).await.map_err(explain)?;
     tell(format_args!("listening on {}", lab.address()));
-    let mut workers = launch.workers(lab.address(), &key);
+    let mut workers = launch.workers(lab.address(), &key, args.allow_programs);
     launch.start(&mut workers);
     let mut refresh = tokio::time::interval(REFRESH);
     loop {

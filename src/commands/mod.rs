@@ -59,6 +59,9 @@ pub enum Command {
     /// Answer what a `solve` with a timeout writes to standard input
     #[command(name = solve::PROCESS_COMMAND, hide = true)]
     SolveProcess,
+    /// Answer what the Python package writes to standard input
+    #[command(hide = true)]
+    SolveLines,
 }
 
 impl Command {
@@ -81,6 +84,7 @@ impl Command {
             Self::Completions(args) => completions::run(args),
             Self::SolverProcess => worker::solver_process(),
             Self::SolveProcess => solve::serve().map_err(CliError::unfinished),
+            Self::SolveLines => Ok(solve::serve_lines()?),
         }
     }
 }

@@ -3,10 +3,10 @@
 use std::{
     num::NonZeroU16,
     path::{Path, PathBuf},
-    time::Duration,
+    time::{Duration, Instant},
 };
 
-use qnlab_coordinator::{Coordinator, Rerun, ResultsFolder, Shard, experiment::Experiment};
+use qnlab_coordinator::{Coordinator, Notice, Rerun, ResultsFolder, Shard, experiment::Experiment};
 use qnlab_proto::Key;
 use qnlab_solvers::BUILD;
 
@@ -15,7 +15,7 @@ use crate::{
     error::{CliError, tell},
     interrupt::Interrupts,
     launch::LaunchArgs,
-    show::{self, ProgressDisplay, provenance},
+    show::{self, ProgressDisplay, STUCK_PATIENCE, provenance},
 };
 
 const REFRESH: Duration = Duration::from_millis(100);
@@ -85,6 +85,7 @@ async fn coordinate(args: Args, experiment: Experiment, rerun: Rerun) -> Result<
         out.extend(args.shard.map(Shard::folder_name));
         out
     });
+    let has_programs = !experiment.programs.is_empty();
     let (folder, mut interrupts) = open_folder(&out, experiment, &rerun, &args)?;
     let was_whole = provenance::remarks(folder.remarks());
     let jobs = folder.job_count();
@@ -93,7 +94,7 @@ async fn coordinate(args: Args, experiment: Experiment, rerun: Rerun) -> Result<
     if args.listen.is_some() {
         tell(format_args!("listening on {}", coordinator.address()));
     }
-    let mut workers = launch.workers(coordinator.address(), &key);
+    let mut workers = launch.workers(coordinator.address(), &key, has_programs);
     if !is_complete {
         let (count, slots) = args.local_workers();
         workers.start_local(count, slots);
@@ -104,11 +105,19 @@ async fn coordinate(args: Args, experiment: Experiment, rerun: Rerun) -> Result<
     let mut display = ProgressDisplay::new(run.progress());
     let mut refresh = tokio::time::interval(REFRESH);
     let mut interrupted = false;
+    // On another machine, a program that fails here may start.
+    let patience = if args.has_outside_workers() { STUCK_PATIENCE } else { Duration::ZERO };
+    let mut last_hope = Instant::now();
     let closed = loop {
         tokio::select! {
             closed = run.closed() => break closed,
             _ = refresh.tick() => {
                 display.update(run.progress());
+                if !run.progress().is_stuck {
+                    last_hope = Instant::now();
+                } else if last_hope.elapsed() > patience {
+                    run.stop().await;
+                }
                 if needs_own_workers && workers.are_all_gone() {
                     needs_own_workers = false;
                     display.say("no worker is left to run the jobs");
@@ -125,6 +134,11 @@ async fn coordinate(args: Args, experiment: Experiment, rerun: Rerun) -> Result<
             }
         }
     };
+    while let Ok(notice) = notices.try_recv() {
+        if matches!(notice, Notice::Hindered { .. }) {
+            display.notice(&notice, false);
+        }
+    }
     drop(display);
     let (last_news, ()) = tokio::join!(biased; workers.stop(), coordinator.shut_down());
     last_news.into_iter().for_each(tell);

@@ -1,9 +1,12 @@
 //! `qnlab solve`: one model, or one case of an experiment, solved here and now.
 
+mod arrays;
 mod csv;
 mod json;
 mod limits;
+mod lines;
 mod process;
+mod program;
 mod session;
 mod table;
 mod task;
@@ -21,6 +24,7 @@ use std::{
 use qnlab_coordinator::{Replay, experiment::CaseId};
 use qnlab_model::{Model, ModelFile, Setting, Solution};
 use qnlab_solvers::{Context, Fractions, SolveError, SolverSpec, Status};
+use qnlab_worker::Programs;
 
 use self::{
     limits::LimitArgs,
@@ -29,6 +33,7 @@ use self::{
 };
 pub use self::{
     limits::machine_memory,
+    lines::serve_lines,
     process::{PROCESS_COMMAND, serve},
 };
 use crate::error::{CliError, tell};
@@ -40,6 +45,12 @@ pub struct Args {
     /// A solver, with any options, as in `ab:tolerance=1e-6`, or with --case a label; repeat it to compare several [default: auto; with --case, all of the case's]
     #[arg(long = "solver", value_name = "SOLVER")]
     solvers: Vec<String>,
+    /// Your own solver, a Python function with any options, as in `mine.py:solve` or `mine.py:solve:damping=0.5`; may be repeated
+    #[arg(long = "program", value_name = "FILE:FUNCTION", conflicts_with_all = ["case", "exact"])]
+    programs: Vec<String>,
+    /// What those programs take beyond closed single servers and delays, as in `servers,open`
+    #[arg(long, value_name = "FEATURES", value_delimiter = ',', requires = "programs")]
+    accepts: Vec<String>,
     /// Solve this case, from the `case` column of the results, with the limits and the seed of its row
     #[arg(long, value_name = "ID", conflicts_with_all = ["settings", "no_sweep", "seed"])]
     case: Option<CaseId>,
@@ -119,6 +130,13 @@ enum Answer {
 }
 
 impl Answer {
+    /// What a solver that a limit stopped had found, with the reason as its note.
+    fn of_estimates(mut error: SolveError) -> Result<Self, SolveError> {
+        let Some(mut solution) = error.estimates.take() else { return Err(error) };
+        solution.note = error.message;
+        Ok(Self::Doubles(*solution))
+    }
+
     fn note(&self) -> &str {
         match self {
             Self::Doubles(Solution { note, .. }) | Self::Fractions(Fractions { note, .. }) => note,
@@ -170,7 +188,19 @@ pub fn run(args: Args) -> Result<(), CliError> {
 fn solve_case(args: &Args, case: CaseId) -> Result<(), CliError> {
     let find = || Replay::find(&args.model, case, &args.solvers, args.repeat.unwrap_or(1));
     let replays = super::check::seeking(case, find);
-    let jobs = replays.map_err(CliError::bad_input)?.into_iter().map(|replay| {
+    let mut replays = replays.map_err(CliError::bad_input)?;
+    // A folder may be someone else's, and so may its programs.
+    if args.model.is_dir() && args.solvers.is_empty() {
+        for Replay { variant, .. } in
+            replays.extract_if(.., |it| it.variant.spec.as_program().is_some())
+        {
+            tell(format_args!(
+                "note: `{}` is a program in the folder, and runs only if --solver names it",
+                variant.label
+            ));
+        }
+    }
+    let jobs = replays.into_iter().map(|replay| {
         // `auto` chooses by the limits and the threads, so they are a worker's and not this machine's.
         let task = Task {
             model: replay.model,
@@ -193,7 +223,7 @@ fn solve_case(args: &Args, case: CaseId) -> Result<(), CliError> {
         })
     });
     let jobs: Vec<_> = jobs.collect::<Result<_, CliError>>()?;
-    let mut session = Session::start(args.format)?;
+    let mut session = Session::start(args.format, Programs::default())?;
     jobs.into_iter().try_for_each(|job| session.solve(job))?;
     session.finish()
 }
@@ -225,7 +255,7 @@ fn solve_model(args: &Args) -> Result<(), CliError> {
     let (limits, timeout) = (args.limits.limits(), args.limits.timeout);
     let seed = args.seed.unwrap_or(Context::default().seed);
     let threads = std::thread::available_parallelism().map_or(1, NonZero::get);
-    let mut session = Session::start(args.format)?;
+    let mut session = Session::start(args.format, Programs::in_place(".".into()))?;
     for (case, settings) in cases.iter().enumerate() {
         let (model, place) = (Arc::new(model_of(case)?), &place(case));
         let case = CaseName::Number(case);
@@ -240,12 +270,12 @@ fn solve_model(args: &Args) -> Result<(), CliError> {
 
 impl Args {
     fn specs(&self) -> Result<Vec<SolverSpec>, CliError> {
-        let default = self.solvers.is_empty().then_some("auto");
+        let default = (self.solvers.is_empty() && self.programs.is_empty()).then_some("auto");
         let specs = self.solvers.iter().map(String::as_str).chain(default).map(|text| {
             let invalid = |cause| CliError::bad_input(format_args!("--solver {text}: {cause}"));
             self.as_asked(text.parse().map_err(invalid)?)
         });
-        specs.collect()
+        specs.chain(self.programs.iter().map(|text| program::spec(text, &self.accepts))).collect()
     }
 
     /// With `--exact`, the solver that gives fractions in this one's place.

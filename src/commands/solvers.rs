@@ -50,7 +50,7 @@ fn list(output: &mut impl Write) -> io::Result<()> {
     for solver in SOLVERS {
         describe(solver, output)?;
     }
-    writeln!(output, "Every solver also takes:")?;
+    writeln!(output, "Every solver but a simulation also takes:")?;
     COMMON_OPTIONS.iter().try_for_each(|option| describe_option(option, output))?;
     writeln!(
         output,

@@ -2,8 +2,13 @@
 
 use std::io::{self, Write};
 
+use qnlab_proto::v1::ExperimentStatus;
+
 use super::remote::Remote;
-use crate::{error::CliError, show};
+use crate::{
+    error::{CliError, printable},
+    show,
+};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -19,6 +24,11 @@ pub fn run(args: Args) -> Result<(), CliError> {
     if let Some(name) = &args.name {
         status.workers.retain(|worker| worker.assignments.iter().any(|it| it.experiment == *name));
     }
-    let experiments = show::experiments_table(&status.experiments);
+    let mut experiments = show::experiments_table(&status.experiments);
+    for ExperimentStatus { name, hindrances, .. } in &status.experiments {
+        experiments.extend(
+            hindrances.iter().map(|it| format!("\n{}", printable(&format!("{name}: {it}")))),
+        );
+    }
     Ok(writeln!(io::stdout(), "{experiments}\n\n{}", show::workers_table(&status.workers))?)
 }

@@ -165,7 +165,7 @@ fn introduce(experiment: &Experiment, rerun: &Rerun, status: &ExperimentStatus) 
     }
 }
 
-/// Shows progress until the experiment is finished or cancelled.
+/// Shows progress until the experiment is finished or cancelled, or its programs start on no worker.
 async fn follow(
     args: &Args,
     client: &Client,
@@ -174,7 +174,7 @@ async fn follow(
 ) -> Result<(), CliError> {
     let name = &status.name.clone();
     let mut display = ProgressDisplay::new(&status);
-    let mut last_problem = String::new();
+    let (mut last_problem, mut told, mut last_hope) = (String::new(), Vec::new(), Instant::now());
     loop {
         // A submission that is still being opened may yet be refused.
         if status.phase() != Phase::Opening {
@@ -186,7 +186,18 @@ async fn follow(
                 display.say(format_args!("{name} was cancelled"));
                 return Ok(());
             }
-            Phase::Running => display.update(&status),
+            Phase::Running => {
+                for reason in status.hindrances.iter().filter(|reason| !told.contains(*reason)) {
+                    display.say(format_args!("{name}: {}", printable(reason)));
+                }
+                if !status.is_stuck {
+                    last_hope = Instant::now();
+                } else if last_hope.elapsed() > show::STUCK_PATIENCE {
+                    return Ok(());
+                }
+                display.update(&status);
+                told = status.hindrances;
+            }
             Phase::Stalled if status.problem != last_problem => {
                 let problem = printable(&status.problem);
                 display.say(format_args!(

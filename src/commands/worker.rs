@@ -30,6 +30,9 @@ pub struct Args {
     #[arg(long, value_name = "N", num_args = 0..=1, default_missing_value = "19")]
     #[arg(value_parser = clap::value_parser!(u8).range(0..=19))]
     nice: Option<u8>,
+    /// Run the programs that experiments name, as you: whoever has the key can then run any code here
+    #[arg(long)]
+    allow_programs: bool,
     /// Read the key from standard input, exit when that closes, and print only errors
     #[arg(long, hide = true, conflicts_with = "key")]
     supervised: bool,
@@ -59,6 +62,9 @@ pub fn run(args: Args) -> Result<(), CliError> {
     let cores = || thread::available_parallelism().map_or(1, |cores| cores.get() as u32);
     let mut worker =
         Worker::new(args.connect, key, args.slots.unwrap_or_else(cores), args.patience);
+    if args.allow_programs {
+        worker.allow_programs();
+    }
     if args.supervised {
         worker.stay_loyal();
     }

@@ -245,6 +245,6 @@ pub fn batch(jobs: &[&[u64]]) -> v1::Batch {
         solvers: vec!["mva".into()],
         cases,
         patience_s: 3600.0,
-        min_time_s: 0.0,
+        ..v1::Batch::default()
     }
 }

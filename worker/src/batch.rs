@@ -1,6 +1,6 @@
 //! Seeing one batch through, in as many solver processes as it takes.
 
-use std::{io, mem, pin::pin, time::Duration};
+use std::{collections::HashMap, io, mem, pin::pin, sync::Arc, time::Duration};
 
 use prost::{DecodeError, Message, bytes::Bytes};
 use qnlab_proto::v1;
@@ -12,7 +12,7 @@ use tokio::{
 use crate::{
     memory::{Allowance, Memory},
     pipe::{News, Order, Terms},
-    pool::{Pool, Process},
+    pool::{Pools, Process},
     wire::{Outbox, Outline},
 };
 
@@ -32,6 +32,10 @@ pub(crate) struct Batch {
     pub id: u64,
     encoded: Bytes,
     jobs: Vec<u64>,
+    /// For each job, whether it is a program's.
+    is_of_program: Vec<bool>,
+    programs: Vec<Arc<v1::Program>>,
+    start_failure: Option<v1::StartFailure>,
     next: u32,
     end: u32,
     arrived: Instant,
@@ -57,6 +61,8 @@ enum Ending {
     Lost { suspects: u32, frozen: bool },
     /// The process could not read the batch.
     Fault(String),
+    /// The program of the job at `next` cannot start, for this cause. The process can take another order.
+    CannotStart(String),
 }
 
 /// What has befallen the job at `next`.
@@ -71,11 +77,16 @@ struct Setbacks {
 impl Batch {
     pub fn new(
         encoded: Bytes,
+        known: &HashMap<String, Arc<v1::Program>>,
         outbox: Outbox,
         draining: watch::Receiver<bool>,
     ) -> Result<Self, DecodeError> {
         let outline = Outline::decode(&encoded[..])?;
-        let jobs: Vec<_> = outline.cases.iter().flat_map(|c| &c.jobs).map(|job| job.id).collect();
+        let jobs = outline.cases.iter().flat_map(|case| &case.jobs);
+        let (jobs, is_of_program): (Vec<_>, _) =
+            jobs.map(|job| (job.id, outline.programs.contains_key(&job.solver))).unzip();
+        let programs =
+            outline.programs.values().filter_map(|call| known.get(&call.digest).cloned());
         let time_limit = outline.limits.and_then(|limits| limits.time_s).unwrap_or(f64::INFINITY);
         let patience = Duration::try_from_secs_f64(outline.patience_s.max(0.0));
         Ok(Self {
@@ -84,6 +95,9 @@ impl Batch {
             next: 0,
             end: jobs.len() as u32,
             jobs,
+            is_of_program,
+            programs: programs.collect(),
+            start_failure: None,
             arrived: Instant::now(),
             patience: patience.unwrap_or(Duration::MAX),
             silent_seconds: MAX_SILENT_SECONDS.min(GRACE_SECONDS.saturating_add(time_limit as u64)),
@@ -97,26 +111,32 @@ impl Batch {
     /// fault, if one stopped it.
     pub async fn run(
         mut self,
-        pool: Pool,
+        pools: Pools,
         memory: Option<Memory>,
         cancelled: impl Future,
     ) -> Option<String> {
         let mut busy = None;
         let fault = tokio::select! {
-            result = self.run_jobs(&pool, memory.as_ref(), &mut busy) => result.err(),
+            result = self.run_jobs(&pools, memory.as_ref(), &mut busy) => result.err(),
             _ = cancelled => None,
         };
         if let Some(process) = busy {
             process.end().await;
         }
         let worker_fault = fault.clone().unwrap_or_default();
-        self.report(v1::Report { last: true, worker_fault, ..v1::Report::default() });
+        let start_failure = self.start_failure.take();
+        self.report(v1::Report {
+            last: true,
+            worker_fault,
+            start_failure,
+            ..v1::Report::default()
+        });
         fault
     }
 
     async fn run_jobs(
         &mut self,
-        pool: &Pool,
+        pools: &Pools,
         memory: Option<&Memory>,
         busy: &mut Option<Process>,
     ) -> Result<(), String> {
@@ -145,16 +165,25 @@ impl Batch {
                 largest_allowance: memory.map_or(0, Memory::total_bytes),
             };
             let cannot_start = |error: io::Error| format!("cannot start a solver process: {error}");
-            let process = busy.insert(pool.take().await.map_err(cannot_start)?);
             let start = self.next;
-            let end = if one_at_a_time || late || is_set_back { start + 1 } else { self.end };
+            let kinds = &self.is_of_program[start as usize..self.end as usize];
+            let pool = if kinds[0] { &pools.for_programs } else { &pools.for_solvers };
+            let alike = kinds.iter().take_while(|&&kind| kind == kinds[0]).count() as u32;
+            let end = start + if one_at_a_time || late || is_set_back { 1 } else { alike };
+            let process = busy.insert(pool.take().await.map_err(cannot_start)?);
             let ending = self.follow(process, end, terms).await;
             if self.next > start {
                 setbacks = Setbacks::default();
             }
             let Some(process) = busy.take() else { break };
             match ending {
-                Ending::Idle => pool.put(process),
+                Ending::Idle => pool.put(process).await,
+                Ending::CannotStart(cause) => {
+                    self.start_failure =
+                        Some(v1::StartFailure { job: self.jobs[self.next as usize], cause });
+                    pool.put(process).await;
+                    break;
+                }
                 Ending::Retired => drop(process.end().await),
                 Ending::Paused => {
                     process.end().await;
@@ -204,7 +233,11 @@ impl Batch {
 
     /// Has a process run the jobs from `next` to `end`, and passes on its news.
     async fn follow(&mut self, process: &mut Process, mut end: u32, terms: Terms) -> Ending {
-        let order = Order { batch: Some(self.encoded.clone()), start: self.next, end, terms };
+        let needed = self.programs.iter().filter(|_| self.is_of_program[self.next as usize]);
+        let new = needed.filter(|program| process.programs.insert(program.digest.clone()));
+        let programs = new.map(|program| (**program).clone()).collect();
+        let order =
+            Order { batch: Some(self.encoded.clone()), start: self.next, end, terms, programs };
         let sent = timeout(Duration::from_secs(self.silent_seconds), process.send(&order)).await;
         if !matches!(sent, Ok(Ok(()))) {
             return Ending::Lost { suspects: end - self.next, frozen: sent.is_err() };
@@ -240,9 +273,10 @@ impl Batch {
     fn pass_on(&mut self, news: News, hurried: bool) -> Option<Ending> {
         (self.next, self.unsent) = (news.next, news.outcomes);
         if news.over {
-            return Some(match (news.fault, news.needs_bytes) {
-                (Some(fault), _) => Ending::Fault(fault),
-                (_, Some(bytes)) => Ending::Cramped(bytes),
+            return Some(match (news.fault, news.needs_bytes, news.cannot_start) {
+                (Some(fault), ..) => Ending::Fault(fault),
+                (_, Some(bytes), _) => Ending::Cramped(bytes),
+                (.., Some(cause)) => Ending::CannotStart(cause),
                 _ if news.paused => Ending::Paused,
                 _ if news.exiting => Ending::Retired,
                 _ => Ending::Idle,

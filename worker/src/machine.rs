@@ -12,6 +12,7 @@ pub(crate) fn hello(slots: u32) -> v1::Hello {
         processor: model_name(&cpu_info).unwrap_or(std::env::consts::ARCH).into(),
         kernel: qnlab_solvers::best_kernel().into(),
         pid: std::process::id(),
+        allows_programs: false,
     }
 }
 

@@ -9,6 +9,7 @@ use prost::{
     Message,
     bytes::{Buf, Bytes, BytesMut},
 };
+use qnlab_proto::v1;
 
 /// To a solver process: run the jobs at positions `start..end` of an encoded batch.
 #[derive(Message)]
@@ -22,6 +23,9 @@ pub(crate) struct Order {
     pub end: u32,
     #[prost(message, required, tag = "4")]
     pub terms: Terms,
+    /// The batch's programs that the process has not been sent before.
+    #[prost(message, repeated, tag = "5")]
+    pub programs: Vec<v1::Program>,
 }
 
 /// When a job is to be broken off, so that it can run again.
@@ -74,6 +78,9 @@ pub(crate) struct News {
     /// With `exiting`: the job at `next` was broken off because it needs at least this allowance.
     #[prost(uint64, optional, tag = "9")]
     pub needs_bytes: Option<u64>,
+    /// With `over`: why the program of the job at `next` cannot start.
+    #[prost(string, optional, tag = "10")]
+    pub cannot_start: Option<String>,
 }
 
 const LENGTH_BYTES: usize = size_of::<u32>();

@@ -1,6 +1,7 @@
 //! Starting solver processes, talking to them, and keeping idle ones for the next batch.
 
 use std::{
+    collections::HashSet,
     env, io,
     path::{Path, PathBuf},
     process::Stdio,
@@ -27,9 +28,15 @@ const REAP_TIMEOUT: Duration = Duration::from_secs(5);
 /// What a pipe holds.
 const READ_BYTES: usize = 64 << 10;
 
-/// The solver processes that have no batch.
+/// Solver processes of one kind that have no batch.
 #[derive(Clone, Default)]
-pub(crate) struct Pool(Arc<Mutex<Vec<Process>>>);
+pub(crate) struct Pool(Arc<Mutex<Idle>>);
+
+#[derive(Default)]
+struct Idle {
+    processes: Vec<Process>,
+    is_closed: bool,
+}
 
 impl Pool {
     /// An idle process, or else a new one.
@@ -43,24 +50,38 @@ impl Pool {
         Process::start().await
     }
 
-    pub fn put(&self, process: Process) {
-        self.idle().push(process);
+    /// Keeps a process, or ends it if the pool is closed.
+    pub async fn put(&self, process: Process) {
+        if self.idle().is_closed {
+            process.end().await;
+        } else {
+            self.idle().processes.push(process);
+        }
     }
 
-    /// Ends every idle process.
-    pub async fn clear(&self) {
+    /// Ends every idle process, and those that come back later.
+    pub async fn close(self) {
+        self.idle().is_closed = true;
         while let Some(process) = self.pop() {
             process.end().await;
         }
     }
 
     fn pop(&self) -> Option<Process> {
-        self.idle().pop()
+        self.idle().processes.pop()
     }
 
-    fn idle(&self) -> MutexGuard<'_, Vec<Process>> {
+    fn idle(&self) -> MutexGuard<'_, Idle> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
+}
+
+/// What a worker's batches share.
+#[derive(Clone, Default)]
+pub(crate) struct Pools {
+    pub for_solvers: Pool,
+    /// Apart, since a process that ends with a built-in solver would take its programs with it.
+    pub for_programs: Pool,
 }
 
 /// A solver process. Dropping it kills it.
@@ -69,6 +90,8 @@ pub(crate) struct Process {
     input: ChildStdin,
     output: ChildStdout,
     unread: BytesMut,
+    /// The digests of the programs that it has been sent.
+    pub programs: HashSet<String>,
 }
 
 impl Process {
@@ -84,7 +107,8 @@ impl Process {
             .spawn()?;
         let pipes = child.stdin.take().zip(child.stdout.take());
         let (input, output) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;
-        let mut process = Self { child, input, output, unread: BytesMut::new() };
+        let mut process =
+            Self { child, input, output, unread: BytesMut::new(), programs: HashSet::new() };
         match timeout(START_TIMEOUT, process.receive::<Greeting>()).await? {
             Ok(greeting) if greeting.solver_build == qnlab_solvers::BUILD => Ok(process),
             Ok(_) => {
@@ -114,6 +138,12 @@ impl Process {
     /// Kills the process unless it has ended already, and tells its signal or exit code.
     pub async fn end(mut self) -> String {
         let _ = self.child.start_kill();
+        if !self.programs.is_empty() {
+            // The guards of its programs keep its output open until they have cleared up.
+            let _ =
+                timeout(REAP_TIMEOUT, tokio::io::copy(&mut self.output, &mut tokio::io::sink()))
+                    .await;
+        }
         match timeout(REAP_TIMEOUT, self.child.wait()).await {
             Ok(Ok(status)) => status.to_string(),
             _ => "cause unknown".into(),

@@ -1,6 +1,6 @@
 //! A worker's stay with a coordinator: joining, taking batches, and joining again when it is lost.
 
-use std::{collections::HashMap, error::Error, fmt, iter, time::Duration};
+use std::{collections::HashMap, error::Error, fmt, iter, mem, sync::Arc, time::Duration};
 
 use qnlab_proto::{ChannelError, Key, v1};
 use tokio::{
@@ -14,7 +14,7 @@ use crate::{
     batch::Batch,
     machine,
     memory::Memory,
-    pool::Pool,
+    pool::Pools,
     wire::{self, Incoming, Outbox},
 };
 
@@ -30,7 +30,9 @@ pub struct Worker {
     patience: Duration,
     /// Whether its patience has no end once it has joined.
     is_loyal: bool,
-    pool: Pool,
+    pools: Pools,
+    /// By digest.
+    programs: HashMap<String, Arc<v1::Program>>,
     memory: Option<Memory>,
     /// Each task gives the worker's own fault, if it met one.
     batches: JoinSet<Option<String>>,
@@ -84,7 +86,8 @@ impl Worker {
             hello: machine::hello(slots),
             patience,
             is_loyal: false,
-            pool: Pool::default(),
+            pools: Pools::default(),
+            programs: HashMap::new(),
             memory: Memory::of_control_group(slots),
             batches: JoinSet::new(),
             leases: HashMap::new(),
@@ -95,6 +98,11 @@ impl Worker {
     /// worker that is ended along with its coordinator, whose silence can then only be a pause.
     pub fn stay_loyal(&mut self) {
         self.is_loyal = true;
+    }
+
+    /// Lets it run the programs that experiments name, with all the rights of its user.
+    pub fn allow_programs(&mut self) {
+        self.hello.allows_programs = true;
     }
 
     /// Works until dismissed. Once `draining` is true, it finishes the jobs that are running, gives back
@@ -146,7 +154,9 @@ impl Worker {
     pub async fn stop(&mut self) {
         self.leases.clear();
         while self.batches.join_next().await.is_some() {}
-        self.pool.clear().await;
+        self.programs.clear();
+        let Pools { for_solvers, for_programs } = mem::take(&mut self.pools);
+        tokio::join!(for_solvers.close(), for_programs.close());
     }
 
     /// Says hello, and waits for the coordinator's first message.
@@ -179,8 +189,18 @@ impl Worker {
             if let Some(welcome) = message.welcome {
                 notify(Event::Joined(welcome.name));
             } else if let Some(encoded) = message.batch {
-                let batch = Batch::new(encoded, outbox.clone(), drained.subscribe());
+                let batch =
+                    Batch::new(encoded, &self.programs, outbox.clone(), drained.subscribe());
                 self.start(batch.map_err(|error| Status::data_loss(error.to_string()))?);
+            } else if let Some(program) = message.program.filter(|_| self.hello.allows_programs) {
+                self.programs.insert(program.digest.clone(), Arc::new(program));
+            } else if message.release.is_some() {
+                self.programs.clear();
+                let pool = mem::take(&mut self.pools.for_programs);
+                self.batches.spawn(async {
+                    pool.close().await;
+                    None
+                });
             } else if let Some(cancel) = message.cancel {
                 self.leases.remove(&cancel.batch);
             } else if let Some(dismiss) = message.dismiss {
@@ -212,7 +232,7 @@ impl Worker {
     fn start(&mut self, batch: Batch) {
         let (lease, cancelled) = oneshot::channel();
         self.leases.insert(batch.id, lease);
-        self.batches.spawn(batch.run(self.pool.clone(), self.memory.clone(), cancelled));
+        self.batches.spawn(batch.run(self.pools.clone(), self.memory.clone(), cancelled));
     }
 }
 

@@ -3,6 +3,8 @@
 //! Models are decoded only in the solver process, and outcomes only in the coordinator. The field
 //! numbers here are those of `work.proto`.
 
+use std::collections::HashMap;
+
 use prost::{Message, bytes::Bytes};
 use qnlab_proto::v1;
 use tokio::sync::mpsc;
@@ -31,6 +33,10 @@ pub(crate) struct Incoming {
     pub cancel: Option<v1::Cancel>,
     #[prost(message, optional, tag = "4")]
     pub dismiss: Option<v1::Dismiss>,
+    #[prost(message, optional, tag = "5")]
+    pub program: Option<v1::Program>,
+    #[prost(message, optional, tag = "6")]
+    pub release: Option<v1::Release>,
 }
 
 /// A [`v1::Batch`] without its models and solvers.
@@ -44,6 +50,8 @@ pub(crate) struct Outline {
     pub cases: Vec<CaseOutline>,
     #[prost(double, tag = "5")]
     pub patience_s: f64,
+    #[prost(map = "uint32, message", tag = "7")]
+    pub programs: HashMap<u32, v1::ProgramCall>,
 }
 
 /// A [`v1::Case`] without its model.

@@ -10,6 +10,7 @@ mod group;
 mod kept_model;
 mod kinds;
 mod overlap;
+mod programs;
 mod search;
 mod sources;
 #[cfg(test)]
@@ -20,6 +21,7 @@ mod variants;
 use std::{
     collections::{HashMap, HashSet},
     path::Path,
+    sync::Arc,
     time::Duration,
 };
 
@@ -30,7 +32,7 @@ use qnlab_model::{
     InputError,
     input::{Document, Node, Table, Text, read_bytes},
 };
-use qnlab_solvers::Limits;
+use qnlab_solvers::{Limits, Program};
 use sources::ModelFiles;
 pub use sources::Sources;
 pub use variants::Variant;
@@ -57,6 +59,7 @@ const KEYS: &[&str] = &[
     "min_time",
     "measures",
     "limits",
+    "programs",
     "cases",
 ];
 
@@ -78,6 +81,8 @@ pub struct Experiment {
     pub limits: Limits,
     /// The `[[cases]]` groups, in the order written.
     pub groups: Vec<Group>,
+    /// The users' own solvers that it defines.
+    pub programs: Vec<Arc<Program>>,
     /// The parameters and sweep keys of all groups, but for `classes`, `stations` and `population`.
     pub parameter_columns: Vec<String>,
     /// What the user should know about how the files were read.
@@ -124,7 +129,7 @@ impl Experiment {
         overlap::meet(&ours, &theirs)
     }
 
-    fn read(path: &Path, bytes: Vec<u8>, models: ModelFiles) -> Result<Self, InputError> {
+    fn read(path: &Path, bytes: Vec<u8>, mut models: ModelFiles) -> Result<Self, InputError> {
         let text = Text::decode(&path.display().to_string(), &bytes)?;
         let document = Document::parse(&text)?;
         let root = document.root();
@@ -135,7 +140,8 @@ impl Experiment {
         let seed = root.optional("seed", |node| node.whole(0..=u64::MAX))?.unwrap_or(1);
         let repeats = root.optional("repeats", |node| node.whole(1..=MAX_REPEATS))?;
         let repeats = repeats.unwrap_or(1) as u32;
-        let warnings = text.warning().into_iter().collect();
+        let mut warnings = text.warning().into_iter().collect();
+        let programs = programs::read(&root, &mut models, &mut warnings)?;
         let mut loader = Loader {
             seed,
             models,
@@ -152,7 +158,8 @@ impl Experiment {
             min_time: root.optional("min_time", read_min_time)?.unwrap_or_default(),
             measures: root.optional("measures", Node::flag)?.unwrap_or(true),
             limits: root.optional("limits", read_limits)?.unwrap_or_default(),
-            groups: read_groups(&root, repeats, &mut loader)?,
+            groups: read_groups(&root, repeats, &programs, &mut loader)?,
+            programs,
             parameter_columns: loader.columns,
             warnings: [loader.warnings, document.comma_warnings(is_axis_of_reals)].concat(),
             sources: loader.models.into_sources(bytes),
@@ -191,9 +198,14 @@ impl Loader {
     }
 }
 
-fn read_groups(root: &Table, repeats: u32, loader: &mut Loader) -> Result<Vec<Group>, InputError> {
+fn read_groups(
+    root: &Table,
+    repeats: u32,
+    programs: &[Arc<Program>],
+    loader: &mut Loader,
+) -> Result<Vec<Group>, InputError> {
     const MAX_GROUPS: usize = 10_000;
-    let lineup = Lineup::default().overridden_by(root)?;
+    let lineup = Lineup::among(programs).overridden_by(root)?;
     let tables = root.optional("cases", Node::tables)?.unwrap_or_default();
     if !(1..=MAX_GROUPS).contains(&tables.len()) {
         let cause = format!("an experiment needs from 1 to {MAX_GROUPS} `[[cases]]` groups");

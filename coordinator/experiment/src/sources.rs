@@ -19,7 +19,7 @@ use super::{
 
 const MAX_MODEL_BYTES: usize = 128 << 20;
 const WILDCARDS: [char; 3] = ['*', '?', '['];
-const TOO_LARGE: &str = "an experiment's model files may total at most 128 MiB";
+const TOO_LARGE: &str = "an experiment's model files and programs may total at most 128 MiB";
 
 /// All that is needed to expand an experiment again, anywhere.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -28,7 +28,8 @@ pub struct Sources {
     pub file_name: String,
     /// The experiment file.
     pub bytes: Vec<u8>,
-    /// Each model file, by the path in its cases' `file` column, and each trace that they name.
+    /// Each model file, by the path in its cases' `file` column, each trace that they name, and
+    /// each file of a program.
     /// A path is as written, less any `./`; it may be absolute or hold `..`, so it is not a safe place to write to.
     pub models: BTreeMap<String, Vec<u8>>,
 }
@@ -82,30 +83,44 @@ impl ModelFiles {
         node: &Node,
         warnings: &mut Vec<String>,
     ) -> Result<Vec<Arc<KeptModel>>, InputError> {
-        let is_a_file = |path: &str| {
-            self.bytes.contains_key(path) || (self.on_disk && self.folder.join(path).is_file())
-        };
-        let mut written = normalized(node.string()?);
-        if !is_a_file(&written) {
-            // As Windows writes a path.
-            written = normalized(&written.replace('\\', "/"));
-        }
+        let written = self.as_written(node)?;
         if let Some(models) = self.matches.get(&written) {
             return Ok(models.clone());
         }
-        let paths = if is_a_file(&written) || !written.contains(WILDCARDS) {
-            vec![written.clone()]
-        } else {
-            self.expand(&written, node, warnings)?
-        };
+        let paths = self.paths_of(node, warnings)?;
         // Reading is far quicker than parsing, so too many bytes are refused before any are parsed.
         for path in &paths {
-            self.admit(path, node)?;
+            if !self.models.contains_key(path) {
+                self.bytes_of(path, node)?;
+            }
         }
         let models = paths.into_iter().map(|path| self.model(path, warnings));
         let models: Vec<_> = models.collect::<Result<_, _>>()?;
         self.matches.insert(written, models.clone());
         Ok(models)
+    }
+
+    pub fn is_a_file(&self, path: &str) -> bool {
+        self.bytes.contains_key(path) || (self.on_disk && self.folder.join(path).is_file())
+    }
+
+    fn as_written(&self, node: &Node) -> Result<String, InputError> {
+        let written = normalized(node.string()?);
+        // As Windows writes a path.
+        Ok(if self.is_a_file(&written) { written } else { normalized(&written.replace('\\', "/")) })
+    }
+
+    /// The files that one path or pattern names, in order.
+    pub fn paths_of(
+        &mut self,
+        node: &Node,
+        warnings: &mut Vec<String>,
+    ) -> Result<Vec<String>, InputError> {
+        let written = self.as_written(node)?;
+        if self.is_a_file(&written) || !written.contains(WILDCARDS) {
+            return Ok(vec![written]);
+        }
+        self.expand(&written, node, warnings)
     }
 
     fn expand(
@@ -144,13 +159,10 @@ impl ModelFiles {
         Ok(paths)
     }
 
-    /// Gets the bytes of a model, unless it has been read already.
-    fn admit(&mut self, path: &str, node: &Node) -> Result<(), InputError> {
-        if self.models.contains_key(path) {
-            return Ok(());
-        }
+    /// The bytes of a file that `node` names, which are kept from now on.
+    pub fn bytes_of(&mut self, path: &str, node: &Node) -> Result<&[u8], InputError> {
         let (location, on_disk) = (self.folder.join(path), self.on_disk);
-        self.take(path).map(drop).map_err(|error| match on_disk && !location.exists() {
+        self.take(path).map_err(|error| match on_disk && !location.exists() {
             true => node.error(format_args!("{error}{}", nearest_file(&location))),
             false => node.error(error),
         })
@@ -224,7 +236,7 @@ fn with_extension_in_any_case(pattern: &str) -> String {
 }
 
 /// One spelling for `a/b`, `./a/b` and `a//b`.
-fn normalized(path: &str) -> String {
+pub(super) fn normalized(path: &str) -> String {
     let parts: Vec<_> = path.split('/').filter(|part| !matches!(*part, "" | ".")).collect();
     format!("{}{}", if path.starts_with('/') { "/" } else { "" }, parts.join("/"))
 }

@@ -1,13 +1,13 @@
 //! `solvers`, `reference` and `baseline`: which solvers run, and what their rows are called.
 
-use std::{collections::HashMap, rc::Rc};
+use std::{collections::HashMap, rc::Rc, sync::Arc};
 
 use qnlab_model::{
     InputError,
     input::{Node, Table},
     nearest_name,
 };
-use qnlab_solvers::{SolverSpec, SpecError};
+use qnlab_solvers::{Program, SolverSpec, SpecError};
 
 use super::{
     axis::{Axis, Cursor, distinct_items},
@@ -66,17 +66,23 @@ pub(super) struct Lineup<'a> {
     solvers: Entries<'a>,
     reference: Entries<'a>,
     baseline: Option<Entries<'a>>,
+    programs: &'a [Arc<Program>],
 }
 
 /// A group's variants, and the indices of its references and of its baselines.
 type Resolved = (Vec<Variant>, Vec<usize>, Vec<usize>);
 
 impl<'a> Lineup<'a> {
+    /// No solvers yet. These programs can be named besides the built-in ones.
+    pub fn among(programs: &'a [Arc<Program>]) -> Self {
+        Self { programs, ..Self::default() }
+    }
+
     /// This lineup, with each key that `table` has in place of its own.
     pub fn overridden_by(&self, table: &Table<'a>) -> Result<Self, InputError> {
         let mut known = self.solvers.clone();
         let mut read = |key| {
-            let entries = table.optional(key, |node| read_entries(node, &known))?;
+            let entries = table.optional(key, |node| read_entries(node, &known, self.programs))?;
             known.extend(entries.iter().flatten().cloned());
             Ok::<_, InputError>(entries)
         };
@@ -84,6 +90,7 @@ impl<'a> Lineup<'a> {
             solvers: read("solvers")?.unwrap_or_else(|| self.solvers.clone()),
             reference: read("reference")?.unwrap_or_else(|| self.reference.clone()),
             baseline: read("baseline")?.or_else(|| self.baseline.clone()),
+            programs: self.programs,
         })
     }
 
@@ -135,12 +142,18 @@ fn add<'a>(entry: Rc<Entry<'a>>, entries: &mut Entries<'a>) -> Result<usize, Inp
 }
 
 /// Reads one solver or a list. A string may also be the label of a `known` entry.
-fn read_entries<'a>(node: &Node<'a>, known: &Entries<'a>) -> Result<Entries<'a>, InputError> {
+fn read_entries<'a>(
+    node: &Node<'a>,
+    known: &Entries<'a>,
+    programs: &[Arc<Program>],
+) -> Result<Entries<'a>, InputError> {
     let mut entries = Vec::new();
     for item in node.items() {
         let variants = match (item.as_str(), item.as_table()) {
-            (Some(text), _) => vec![read_text(text, known).map_err(|cause| item.error(cause))?],
-            (_, Some(table)) => read_table(&table)?,
+            (Some(text), _) => {
+                vec![read_text(text, known, programs).map_err(|cause| item.error(cause))?]
+            }
+            (_, Some(table)) => read_table(&table, programs)?,
             _ => return Err(item.expected("a solver's name in quotes, or a table with `name`")),
         };
         for variant in variants {
@@ -151,12 +164,12 @@ fn read_entries<'a>(node: &Node<'a>, known: &Entries<'a>) -> Result<Entries<'a>,
     Ok(entries)
 }
 
-fn read_text(text: &str, known: &Entries) -> Result<Variant, String> {
+fn read_text(text: &str, known: &Entries, programs: &[Arc<Program>]) -> Result<Variant, String> {
     let known = known.iter().rev().map(|entry| &entry.variant);
     if let Some(variant) = known.clone().find(|variant| variant.label == text) {
         return Ok(variant.clone());
     }
-    match text.parse::<SolverSpec>() {
+    match SolverSpec::parse_among(text, programs) {
         Ok(spec) => Ok(Variant { label: spec.to_string(), spec }),
         Err(error @ SpecError::UnknownSolver { .. }) => {
             let labels = known.map(|variant| &*variant.label);
@@ -170,11 +183,12 @@ fn read_text(text: &str, known: &Entries) -> Result<Variant, String> {
 }
 
 /// A variant for each combination of the options' values.
-fn read_table(table: &Table) -> Result<Vec<Variant>, InputError> {
+fn read_table(table: &Table, programs: &[Arc<Program>]) -> Result<Vec<Variant>, InputError> {
     let name = table.require("name")?;
-    let mut specs = vec![name.string()?.parse::<SolverSpec>().map_err(|e| name.error(e))?];
+    let mut specs =
+        vec![SolverSpec::parse_among(name.string()?, programs).map_err(|e| name.error(e))?];
     for (option, node) in table.entries().filter(|(key, _)| !matches!(*key, "name" | "label")) {
-        let values = read_option_values(&node)?;
+        let values = read_option_values(&node, specs[0].as_program().is_some())?;
         if specs.len() * values.len() > MAX_VARIANTS {
             return Err(node.error(TOO_MANY_VARIANTS));
         }
@@ -186,13 +200,14 @@ fn read_table(table: &Table) -> Result<Vec<Variant>, InputError> {
         specs = set.collect::<Result<_, _>>()?;
     }
     let labels = match table.get("label") {
-        Some(node) => read_labels(&node, &specs)?,
+        Some(node) => read_labels(&node, &specs, programs)?,
         None => specs.iter().map(SolverSpec::to_string).collect(),
     };
     Ok(labels.into_iter().zip(specs).map(|(label, spec)| Variant { label, spec }).collect())
 }
 
-fn read_option_values(node: &Node) -> Result<Vec<String>, InputError> {
+/// A program is given each value with its type, so its strings are quoted.
+fn read_option_values(node: &Node, quotes_strings: bool) -> Result<Vec<String>, InputError> {
     if node.as_table().is_some() {
         let axis = Axis::read(node)?;
         // One value too many is enough to be refused.
@@ -200,17 +215,27 @@ fn read_option_values(node: &Node) -> Result<Vec<String>, InputError> {
         return Ok(indices.map(|index| axis.pick(&mut Cursor(index)).to_string()).collect());
     }
     distinct_items(node, |item| {
-        item.scalar_text().ok_or_else(|| item.expected("a number, a string, true or false"))
+        let quoted = item
+            .as_str()
+            .filter(|_| quotes_strings)
+            .map(|text| serde_json::Value::from(text).to_string());
+        quoted
+            .or_else(|| item.scalar_text())
+            .ok_or_else(|| item.expected("a number, a string, true or false"))
     })
 }
 
 /// A label for each variant; or one for several, which then stands in for the solver's name.
-fn read_labels(node: &Node, specs: &[SolverSpec]) -> Result<Vec<String>, InputError> {
+fn read_labels(
+    node: &Node,
+    specs: &[SolverSpec],
+    programs: &[Arc<Program>],
+) -> Result<Vec<String>, InputError> {
     let labels: Vec<_> = node.items().iter().map(read_label).collect::<Result<_, _>>()?;
-    let solver = specs[0].solver().name;
+    let solver = specs[0].name();
     // Rows would otherwise be credited to a solver that did not make them.
     let names_another = |label: &&String| {
-        label.parse::<SolverSpec>().is_ok_and(|named| named.solver().name != solver)
+        SolverSpec::parse_among(label, programs).is_ok_and(|named| named.name() != solver)
     };
     if let Some(label) = labels.iter().find(names_another) {
         return Err(node.error(format_args!("`{label}` is the name of another solver")));

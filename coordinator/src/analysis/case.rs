@@ -18,6 +18,8 @@ pub struct JobResult {
     pub repeat: u32,
     pub status: Status,
     pub message: String,
+    /// By a program, besides its reply.
+    pub printed: String,
     pub wall_s: Option<f64>,
     pub cpu_s: Option<f64>,
     pub memory_bytes: Option<u64>,
@@ -125,8 +127,9 @@ impl JobResult {
                 let note = std::mem::take(&mut solution.note);
                 let message = if outcome.message.is_empty() { note } else { outcome.message };
                 if solution.solved_by.is_empty() {
-                    let asked = case.group().variants[place.variant].spec.solver().name;
-                    solution.solved_by = named_in_format_1(&message).unwrap_or(asked).into();
+                    let asked = case.group().variants[place.variant].spec.name();
+                    solution.solved_by =
+                        named_in_format_1(&message).unwrap_or(asked).to_owned().into();
                 }
                 (status, message, Some(solution))
             }
@@ -141,6 +144,7 @@ impl JobResult {
             repeat: place.repeat,
             status,
             message,
+            printed: outcome.printed,
             wall_s: time(outcome.wall_s),
             cpu_s: time(outcome.cpu_s),
             memory_bytes: outcome.memory_bytes,

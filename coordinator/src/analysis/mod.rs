@@ -5,13 +5,13 @@ mod builds;
 mod case;
 mod cells;
 mod errors;
+mod folder_remarks;
 mod median;
-mod remark;
 mod summary;
 
 pub use self::{
     builds::Builds,
-    remark::Remark,
+    folder_remarks::Remark,
     summary::{Counts, ErrorSummary, Summary, SummaryLine},
 };
 pub(crate) use self::{

@@ -22,26 +22,36 @@ pub fn expand(
     let mut batch = v1::Batch { id, limits, patience_s: PATIENCE_SECONDS, ..Default::default() };
     batch.min_time_s = plan.experiment.min_time.as_secs_f64();
     let mut variants = std::collections::HashMap::new();
+    // Programs run under another process, which is given its jobs all at once.
+    let mut for_programs = Vec::new();
     let (mut jobs, mut bytes) = (jobs.iter().peekable(), 0);
     while let Some(&first) = jobs.peek().filter(|_| bytes < FULL_BYTES) {
         let case = plan.case(&plan.numbering.place(first));
-        let of_case = std::iter::from_fn(|| jobs.next_if(|job| case.place.case_jobs.contains(job)))
-            .map(|job| {
-                let place = plan.numbering.place(job);
-                let solver = *variants.entry((place.group, place.variant)).or_insert_with(|| {
-                    batch.solvers.push(case.group().variants[place.variant].spec.to_string());
-                    batch.solvers.len() as u32 - 1
-                });
-                v1::Job {
-                    id: job.into(),
-                    solver,
-                    seed: case.seed(place.repeat),
-                    farm_step: farm_step.take(),
-                }
+        let (mut built_in, mut of_programs) = (Vec::new(), Vec::new());
+        while let Some(job) = jobs.next_if(|job| case.place.case_jobs.contains(job)) {
+            let place = plan.numbering.place(job);
+            let spec = &case.group().variants[place.variant].spec;
+            let solver = *variants.entry((place.group, place.variant)).or_insert_with(|| {
+                let index = batch.solvers.len() as u32;
+                batch.solvers.push(spec.to_string());
+                batch.programs.extend(spec.as_program().map(|call| {
+                    let digest = call.program().digest().into();
+                    (index, v1::ProgramCall { digest, options_json: call.options_json() })
+                }));
+                index
             });
-        let message = v1::Case { jobs: of_case.collect(), model: Some((&case.model).into()) };
-        bytes += message.encoded_len();
-        batch.cases.push(message);
+            let (seed, farm_step) = (case.seed(place.repeat), farm_step.take());
+            let job = v1::Job { id: job.into(), solver, seed, farm_step };
+            if spec.as_program().is_some() { &mut of_programs } else { &mut built_in }.push(job);
+        }
+        for (jobs, cases) in [(built_in, &mut batch.cases), (of_programs, &mut for_programs)] {
+            if !jobs.is_empty() {
+                let message = v1::Case { jobs, model: Some((&case.model).into()) };
+                bytes += message.encoded_len();
+                cases.push(message);
+            }
+        }
     }
+    batch.cases.append(&mut for_programs);
     batch
 }

@@ -1,9 +1,14 @@
 //! The one task that owns the scheduler: it turns messages into events, and carries out the commands.
 
 mod batch;
+mod programs;
 mod roster;
 
-use std::{collections::HashMap, sync::Arc, time::Instant};
+use std::{
+    collections::{HashMap, HashSet},
+    sync::Arc,
+    time::Instant,
+};
 
 use qnlab_proto::v1::{self, to_worker};
 use tokio::sync::{mpsc, oneshot, watch};
@@ -57,6 +62,8 @@ pub struct Run {
     pub plan: Arc<Plan>,
     pub recorder: Recorder,
     pub progress: watch::Sender<Progress>,
+    pub hindrances: watch::Sender<Vec<String>>,
+    pub failures: programs::Failures,
 }
 
 struct Worker {
@@ -64,6 +71,8 @@ struct Worker {
     hello: v1::Hello,
     outbox: Outbox,
     batches: HashMap<BatchId, HeldBatch>,
+    /// The digests of the programs that it has been sent.
+    programs: HashSet<String>,
 }
 
 struct HeldBatch {
@@ -100,7 +109,7 @@ impl Hub {
                     self.publish_progress();
                 }
                 Message::Close { id } => {
-                    self.runs.remove(&id);
+                    self.close(id);
                     self.apply(Event::Closed { run: id }).await;
                 }
                 Message::Join { id, hello, outbox } => self.join(id, hello, outbox).await,
@@ -126,12 +135,14 @@ impl Hub {
     async fn join(&mut self, id: WorkerId, hello: v1::Hello, outbox: Outbox) {
         let (name, host, slots) =
             (format!("{}/{}", hello.host, hello.pid), hello.host.clone(), hello.slots);
-        let worker = Worker { name: name.clone(), hello, outbox, batches: HashMap::new() };
+        let (allows_programs, batches, programs) =
+            (hello.allows_programs, HashMap::new(), HashSet::new());
+        let worker = Worker { name: name.clone(), hello, outbox, batches, programs };
         worker.send(to_worker::Message::Welcome(v1::Welcome { name: name.clone() }));
         self.workers.insert(id, worker);
         self.notify(Notice::Joined { worker: name, slots });
         self.publish_progress();
-        self.apply(Event::Joined { worker: id, host, slots }).await;
+        self.apply(Event::Joined { worker: id, host, slots, allows_programs }).await;
     }
 
     async fn apply(&mut self, event: Event) {
@@ -140,6 +151,13 @@ impl Hub {
             for command in self.scheduler.handle(event, Instant::now()) {
                 events.extend(self.carry_out(command).await);
             }
+        }
+        self.review_obstacles();
+    }
+
+    fn close(&mut self, id: RunId) {
+        if let Some(run) = self.runs.remove(&id) {
+            self.release_programs(&run.plan);
         }
     }
 
@@ -155,6 +173,9 @@ impl Hub {
                     .runs
                     .get(&run)
                     .map_or_else(empty, |run| batch::expand(&run.plan, batch, &jobs, farm_step));
+                if let Some(run) = self.runs.get(&run) {
+                    worker.send_programs(&run.plan, &message);
+                }
                 let jobs = message.cases.iter().map(|case| case.jobs.len() as u64).sum();
                 let solvers = message.solvers.clone();
                 worker.batches.insert(batch, HeldBatch { run, jobs, solvers, fraction });
@@ -176,7 +197,10 @@ impl Hub {
                     .record(run, self.origin(run, worker)?.shared_by(hosts), vec![outcome])
                     .await;
             }
-            Command::Finish { run } => drop(self.runs.remove(&run)),
+            Command::CannotStart { run, worker, program, cause } => {
+                self.note_failure(run, worker, program, &cause)?
+            }
+            Command::Finish { run } => self.close(run),
             Command::Dismiss { worker, fault: None } => {
                 self.workers.get(&worker)?.dismiss("it has finished its jobs", false);
                 self.remove_worker(worker, |worker| Notice::Left { worker });
@@ -213,7 +237,7 @@ impl Hub {
         if self.runs.get(&id)?.recorder.record(arrivals.collect()).await {
             return None;
         }
-        self.runs.remove(&id);
+        self.close(id);
         Some(Event::Closed { run: id })
     }
 

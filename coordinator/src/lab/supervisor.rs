@@ -150,7 +150,8 @@ impl Supervisor {
         if let Some(plan) = self.plan.clone() {
             let is_same = plan.experiment.sources() == experiment.sources();
             let has_retries = rerun.retry == Retry::Failed && self.status().failed > 0;
-            let is_more = has_retries || !rerun.labels.is_empty();
+            // What kept a program from starting may have been mended on the workers.
+            let is_more = has_retries || !rerun.labels.is_empty() || self.status().is_stuck;
             if is_same && !is_more && matches!(self.activity, Activity::Running(_)) {
                 // Following it needs no disk, and nobody's version is replaced.
                 let _ = self.credit(submitters).await;

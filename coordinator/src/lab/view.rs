@@ -10,8 +10,8 @@ use crate::{Progress, results::read_journal};
 
 pub struct View {
     pub status: ExperimentStatus,
-    /// While there is a run, its counts take the place of those in `status`.
-    pub progress: Option<watch::Receiver<Progress>>,
+    /// While there is a run, its counts and hindrances take the place of those in `status`.
+    pub progress: Option<(watch::Receiver<Progress>, watch::Receiver<Vec<String>>)>,
 }
 
 /// The counts of a folder that has no run, taken from its journal, which needs no room on the disk.
@@ -34,7 +34,9 @@ impl Census {
 impl View {
     pub fn status(&self) -> ExperimentStatus {
         let mut status = self.status.clone();
-        if let Some(progress) = self.progress.as_ref().map(|progress| *progress.borrow()) {
+        if let Some((progress, hindrances)) = &self.progress {
+            let progress = *progress.borrow();
+            (status.hindrances, status.is_stuck) = (hindrances.borrow().clone(), progress.is_stuck);
             (status.jobs, status.underway) = (progress.jobs, progress.underway);
             status.workers = progress.workers as u64;
             (status.rows, status.failed) =
@@ -45,7 +47,16 @@ impl View {
 
     pub fn correct(&mut self, Census { jobs, rows, failed }: Census) {
         let jobs = jobs.unwrap_or(self.status().jobs);
-        (self.status, self.progress) =
-            (ExperimentStatus { jobs, rows, failed, ..self.status() }, None);
+        (self.status, self.progress) = (
+            ExperimentStatus {
+                jobs,
+                rows,
+                failed,
+                hindrances: Vec::new(),
+                is_stuck: false,
+                ..self.status()
+            },
+            None,
+        );
     }
 }

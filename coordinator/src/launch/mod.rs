@@ -43,12 +43,14 @@ pub struct Rendezvous {
     pub advertised: Option<String>,
     /// The niceness of the workers.
     pub nice: Option<u8>,
+    /// Whether they run the programs that experiments name.
+    pub allows_programs: bool,
 }
 
 impl Rendezvous {
     /// For workers at normal priority, which find their own way to the coordinator.
     pub fn new(listening: SocketAddr, key: Key) -> Self {
-        Self { listening, key, advertised: None, nice: None }
+        Self { listening, key, advertised: None, nice: None, allows_programs: false }
     }
 
     fn address_from_here(&self) -> SocketAddr {
@@ -72,7 +74,8 @@ impl Rendezvous {
 
     fn worker_options(&self, slots: Option<usize>) -> impl Iterator<Item = String> {
         let slots = slots.map(|slots| format!("--slots={slots}"));
-        slots.into_iter().chain(self.nice.map(|nice| format!("--nice={nice}")))
+        let nice = self.nice.map(|nice| format!("--nice={nice}"));
+        [slots, nice, self.allows_programs.then(|| "--allow-programs".into())].into_iter().flatten()
     }
 
     /// Gives the key to a `worker --supervised`.

@@ -1,6 +1,6 @@
 //! An experiment with its jobs numbered: from a job's number to its case, solver, seed and identity.
 
-mod halt;
+mod cancellation;
 mod identity;
 mod numbering;
 mod row_name;
@@ -11,9 +11,9 @@ use std::{cell::OnceCell, ops::Deref};
 #[cfg(test)]
 pub(crate) use self::numbering::Needs;
 pub(crate) use self::{
-    halt::{Halt, Halted},
+    cancellation::{Halt, Halted},
     identity::JobKeys,
-    numbering::{JobId, Numbering, Place},
+    numbering::{JobId, Numbering, Place, ProgramId},
     row_name::option,
 };
 pub use self::{

@@ -3,12 +3,15 @@
 //! Jobs are counted by group, then case, then solver variant, then repeat, which is also the order of
 //! the finished `results.csv`.
 
-use std::ops::Range;
+use std::{collections::BTreeSet, ops::Range};
 
 use crate::experiment::{Experiment, Variant};
 
 /// A job's position in its experiment. An experiment's size is limited so that it fits.
 pub type JobId = u32;
+
+/// A program's position among those of its experiment.
+pub type ProgramId = usize;
 
 /// The numbering of one experiment's jobs.
 #[derive(Clone, Debug)]
@@ -21,6 +24,8 @@ pub struct Numbering {
 struct GroupShape {
     jobs: Range<JobId>,
     variants: Vec<Needs>,
+    /// Those of its variants, each once.
+    programs: Vec<ProgramId>,
 }
 
 /// What the scheduler must know about a solver variant.
@@ -28,6 +33,7 @@ struct GroupShape {
 pub struct Needs {
     pub threads: u32,
     pub farmed: bool,
+    pub program: Option<ProgramId>,
 }
 
 /// Where a job stands in its experiment. Every index counts from 0.
@@ -46,6 +52,9 @@ impl Numbering {
         let needs = |Variant { spec, .. }: &Variant| Needs {
             threads: spec.threads().unwrap_or(1) as u32,
             farmed: spec.is_farmed(),
+            program: spec.as_program().and_then(|call| {
+                experiment.programs.iter().position(|it| it.name == call.program().name)
+            }),
         };
         let groups = experiment
             .groups
@@ -60,7 +69,8 @@ impl Numbering {
         let shape = |(cases, variants): (u32, Vec<Needs>)| {
             let start = end;
             end += cases * variants.len() as u32 * repeats;
-            GroupShape { jobs: start..end, variants }
+            let programs = BTreeSet::from_iter(variants.iter().filter_map(|it| it.program));
+            GroupShape { jobs: start..end, variants, programs: programs.into_iter().collect() }
         };
         Self { groups: groups.into_iter().map(shape).collect(), repeats }
     }
@@ -101,7 +111,7 @@ impl Numbering {
     /// The jobs of the case that has `first` before it, and of every `step`-th case from there.
     pub fn every_nth_case(&self, first: u32, step: u32) -> impl Iterator<Item = Range<JobId>> {
         let (step, mut skip) = (u64::from(step), u64::from(first));
-        self.groups.iter().flat_map(move |GroupShape { jobs, variants }| {
+        self.groups.iter().flat_map(move |GroupShape { jobs, variants, .. }| {
             let per_case = variants.len() as u32 * self.repeats;
             let cases = u64::from((jobs.end - jobs.start) / per_case);
             let taken = (skip..cases).step_by(step as usize);
@@ -109,6 +119,12 @@ impl Numbering {
             let starts = taken.map(move |case| jobs.start + case as u32 * per_case);
             starts.map(move |start| start..start + per_case)
         })
+    }
+
+    /// The jobs of a group, what its variants need, and its programs.
+    pub fn group(&self, group: usize) -> (Range<JobId>, &[Needs], &[ProgramId]) {
+        let GroupShape { jobs, variants, programs } = &self.groups[group];
+        (jobs.clone(), variants, programs)
     }
 
     pub fn needs(&self, place: &Place) -> Needs {
@@ -122,7 +138,7 @@ mod tests {
 
     #[test]
     fn jobs_are_counted_by_group_case_variant_and_repeat() {
-        let [one, four] = [1, 4].map(|threads| Needs { threads, farmed: false });
+        let [one, four] = [1, 4].map(|threads| Needs { threads, farmed: false, program: None });
         let numbering = Numbering::new([(2, vec![one]), (3, vec![one, four])], 2);
         assert_eq!(numbering.job_count(), 16);
         let place = numbering.place(11);

@@ -80,7 +80,7 @@ mod tests {
 
     #[test]
     fn the_jobs_of_others_are_those_that_dealing_gives_them() {
-        let variants = |count| vec![Needs { threads: 1, farmed: false }; count];
+        let variants = |count| vec![Needs { threads: 1, farmed: false, program: None }; count];
         let numbering =
             Numbering::new([(5, variants(2)), (1, variants(1)), (9001, variants(3))], 3);
         for text in ["1/1", "1/2", "3/4", "7/7", "9999/10000"] {

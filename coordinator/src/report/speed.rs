@@ -81,10 +81,10 @@ impl<'a> Speed<'a> {
             tally.tried += 1;
             let Some(first) = answers.clone().next() else { continue };
             tally.solved += 1;
-            let asked = self.group.variants[variant].spec.solver();
+            let asked = &self.group.variants[variant].spec;
             if let Some(other) = first.solution.as_ref().map(|solution| &solution.solved_by)
-                && other != asked.name
-                && asked.accuracy != Accuracy::Chosen
+                && other != asked.name()
+                && asked.solver().accuracy != Accuracy::Chosen
             {
                 *tally.handed_over.entry(other.to_string()).or_default() += 1;
             }
@@ -190,6 +190,13 @@ impl<'a> Speed<'a> {
             warnings.extend(handed_over.iter().map(|(other, cases)| format!(
                 "{label} handed over to {other} in {cases} of its {solved} solved cases, so those times and memory are {other}'s."
             )));
+        }
+        let programs = self.group.variants.iter().filter(|it| it.spec.as_program().is_some());
+        let programs = Vec::from_iter(programs.map(|it| it.label.as_str())).join(", ");
+        if !programs.is_empty() {
+            warnings.push(format!(
+                "Measured from outside: {programs}. A program's memory is the growth of its process since it started, and does not compare with a built-in solver's heap. A command's time includes the exchange of its request and reply, about 0.1 ms, unless it gives its own `seconds`."
+            ));
         }
         // A tenth of the cases is enough to move a geometric mean.
         if let Some(labels) = those(|tally| tally.short * 10 > tally.solved)

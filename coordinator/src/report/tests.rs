@@ -33,6 +33,7 @@ fn job(variant: usize, change: impl FnOnce(&mut JobResult)) -> JobResult {
         repeat: 0,
         status: Status::Ok,
         message: String::new(),
+        printed: String::new(),
         wall_s: None,
         cpu_s: None,
         memory_bytes: None,

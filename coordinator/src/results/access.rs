@@ -11,6 +11,7 @@ use tempfile::{NamedTempFile, TempDir};
 use super::{
     FolderError, FolderProblem,
     adopt::adopt,
+    programs,
     rebuild::copy_experiment,
     written::{OF_RUN, TABLE_DRAFT, Written, keep},
 };
@@ -64,6 +65,7 @@ pub fn take_over(path: &Path, plan: &Plan, retry: Retry) -> Result<Held, FolderP
     }
     written.remarks.extend(mended);
     copy_experiment(&mut written, &plan.experiment)?;
+    written.remarks.extend(programs::copy_files(path, &plan.experiment)?);
     Ok(Held { journal, written, shelved, _lock: lock })
 }
 

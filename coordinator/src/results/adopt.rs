@@ -107,9 +107,11 @@ fn is_same(name: &str, old: &Path, new: &Path) -> io::Result<bool> {
 /// A line of one of our files as format 1 had it, if it had it.
 fn in_format_1(name: &str, line: &[u8]) -> Option<String> {
     let line = String::from_utf8_lossy(line);
-    // Its plots had the other word on their axes.
     let as_then = || {
-        line.replace(env!("CARGO_PKG_VERSION"), VERSION_OF_FORMAT_1).replace("customers", "jobs")
+        let line = line.replace(env!("CARGO_PKG_VERSION"), VERSION_OF_FORMAT_1);
+        // Its plots had the other word on their axes.
+        let units = ["(customers)", "(customers per time unit)", "(fraction of customers)"];
+        units.iter().fold(line, |line, unit| line.replace(unit, &unit.replace("customers", "jobs")))
     };
     match name {
         RESULTS => line.rsplitn(NOT_IN_FORMAT_1.len() + 1, ',').last().map(Into::into),

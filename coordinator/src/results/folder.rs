@@ -8,6 +8,7 @@ use roaring::RoaringBitmap;
 use super::{
     FolderError, FolderProblem, Rerun,
     access::{Held, read_journal, take_over},
+    programs,
     rebuild::rebuild,
     tables::{Published, Tables},
 };
@@ -15,7 +16,7 @@ use crate::{
     Shard,
     analysis::{Builds, CaseResults, Counts, Remark, Summary},
     experiment::Experiment,
-    file_names::{MEASURES, RESULTS},
+    file_names::{LOG, MEASURES, RESULTS},
     journal::{Journal, JournalError, Origin, Retry, Row},
     plan::{Halt, JobId, Plan},
     report::ReportOptions,
@@ -183,7 +184,7 @@ impl ResultsFolder {
         let parts: Vec<_> = rows.extract_if(.., |row| row.outcome.part_result.is_some()).collect();
         let replaced = self.held.journal.append(&parts, &rows)?;
 
-        let (mut lines, mut measures) = (Vec::new(), Vec::new());
+        let (mut lines, mut measures, mut log) = (Vec::new(), Vec::new(), Vec::new());
         let wanted = self.plan.experiment.measures.then_some(&mut measures);
         let mut tables = Tables::continuing(&mut lines, wanted, &mut self.published);
         let mut rows = rows.into_iter().peekable();
@@ -207,11 +208,12 @@ impl ResultsFolder {
                 .iter()
                 .filter(|job| is_new(job.job))
                 .for_each(|job| self.counts.add(job.status));
+            programs::log(&mut log, &results, is_new)?;
             // A job that was run again has its old line until the files are rewritten.
             tables.write(&results, |job| is_new(job) && !replaced.contains(job))?;
         }
         tables.finish()?;
-        Ok(self.held.written.append(&[(RESULTS, &lines), (MEASURES, &measures)])?)
+        Ok(self.held.written.append(&[(RESULTS, &lines), (MEASURES, &measures), (LOG, &log)])?)
     }
 
     /// Rewrites the tables and the manifest from the journal, sorted and with all comparisons, writes the

@@ -9,7 +9,7 @@ use serde_json::json;
 
 use crate::{analysis::Summary, experiment::Experiment};
 
-/// The version of the results folder's numbering and of this file.
+/// The version of the results folder's layout and of this file.
 const FORMAT_VERSION: u32 = 2;
 
 pub fn write(mut output: impl Write, experiment: &Experiment, summary: &Summary) -> io::Result<()> {

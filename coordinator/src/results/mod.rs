@@ -7,6 +7,7 @@ mod folder;
 mod manifest;
 mod measures;
 mod merge;
+mod programs;
 mod rebuild;
 mod rerun;
 mod rewrite;

@@ -7,7 +7,7 @@ use std::{
 };
 
 use super::{
-    FolderProblem, manifest,
+    FolderProblem, manifest, programs,
     tables::{Published, Tables},
     written::{OF_REPORT, Written},
 };
@@ -15,7 +15,7 @@ use crate::{
     JournalError,
     analysis::{CaseResults, Remark, Summary},
     experiment::Experiment,
-    file_names::{AS_RUN, EXPERIMENT, MANIFEST, MEASURES, PLOTS, RESULTS, SUMMARY, TABLES},
+    file_names::{AS_RUN, EXPERIMENT, LOG, MANIFEST, MEASURES, PLOTS, RESULTS, SUMMARY, TABLES},
     journal::{Journal, Row},
     plan::Plan,
     report::{Report, ReportOptions},
@@ -49,6 +49,8 @@ pub fn rebuild(
     let experiment = &plan.experiment;
     let mut rows = written.draft(RESULTS)?;
     let mut measures = experiment.measures.then(|| written.draft(MEASURES)).transpose()?;
+    let has_log = !experiment.programs.is_empty();
+    let mut log = has_log.then(|| written.draft(LOG).map(io::BufWriter::new)).transpose()?;
     let mut published = Published::new();
     let mut tables = Tables::new(experiment, &mut rows, measures.as_mut(), &mut published)?;
     let mut summary = Summary::new(experiment, journal)?;
@@ -58,6 +60,7 @@ pub fn rebuild(
             report.add(results);
         }
         summary.add(results);
+        log.iter_mut().try_for_each(|log| programs::log(log, results, |_| true))?;
         Ok(tables.write(results, |_| true)?)
     })?;
     tables.finish()?;
@@ -68,7 +71,11 @@ pub fn rebuild(
     if measures.is_none() {
         written.remove(MEASURES)?;
     }
-    written.install([rows, lines, manifest].into_iter().chain(measures).collect())?;
+    if !has_log {
+        written.remove(LOG)?;
+    }
+    let log = log.map(|log| log.into_inner().map_err(io::Error::from)).transpose()?;
+    written.install([rows, lines, manifest].into_iter().chain(measures).chain(log).collect())?;
     summary.remarks.append(&mut written.remarks);
     if let Some(report) = report {
         write_report_files(written.folder(), report, &mut summary)?;

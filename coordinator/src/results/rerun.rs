@@ -31,8 +31,7 @@ impl Rerun {
             return Ok(retry.into());
         }
         let variants = experiment.groups.iter().flat_map(|group| group.variants.iter());
-        let known: BTreeMap<_, _> =
-            variants.map(|it| (&*it.label, it.spec.solver().name)).collect();
+        let known: BTreeMap<_, _> = variants.map(|it| (&*it.label, it.spec.name())).collect();
         let mut labels = BTreeSet::new();
         for word in BTreeSet::from_iter(solvers) {
             if let Some(label) =

@@ -23,6 +23,8 @@ const KEPT: &str = "kept";
 pub const OF_RUN: &str = ".written";
 /// The report has its own, since it may be written while a run is going.
 pub const OF_REPORT: &str = ".written-report";
+/// The copies of programs' files have their own too, since they come and go together.
+pub const OF_PROGRAMS: &str = ".written-programs";
 /// The kind of a [`Draft`], which only the holder of the lock makes.
 pub const TABLE_DRAFT: &str = "table";
 
@@ -138,17 +140,18 @@ impl Written {
     }
 
     /// Makes these the only files on record. They are many and soon rebuilt, so they are not synced.
-    pub fn replace_all(&mut self, files: &BTreeMap<String, String>) -> io::Result<()> {
+    pub fn replace_all(&mut self, files: &BTreeMap<String, impl AsRef<[u8]>>) -> io::Result<()> {
         for name in self.names().iter().filter(|name| !files.contains_key(*name)) {
             self.remove(name)?;
         }
-        let stamp = |text: &str| Stamp::default().followed_by(text.as_bytes());
-        files.iter().for_each(|(name, text)| self.note(name, Some(stamp(text))));
+        let stamp = |bytes: &[u8]| Stamp::default().followed_by(bytes);
+        files.iter().for_each(|(name, file)| self.note(name, Some(stamp(file.as_ref()))));
         self.save()?;
-        for (name, text) in files {
+        for (name, file) in files {
+            self.folder.join(name).parent().map_or(Ok(()), fs::create_dir_all)?;
             self.make_way(name)?;
-            self.put(name, text.as_bytes())?;
-            self.stamps.insert(name.clone(), vec![stamp(text)]);
+            self.put(name, file.as_ref())?;
+            self.stamps.insert(name.clone(), vec![stamp(file.as_ref())]);
         }
         self.save()
     }

@@ -1,7 +1,7 @@
 //! The jobs of one experiment that wait for a slot, and how they are cut into batches.
 
 use std::{
-    collections::{BTreeMap, HashMap},
+    collections::{BTreeMap, BTreeSet, HashMap},
     time::{Duration, Instant},
 };
 
@@ -9,16 +9,20 @@ use qnlab_proto::v1::Outcome;
 use roaring::RoaringBitmap;
 
 use super::{
+    WorkerId,
     farm::{Farm, Harvest},
     losses::MAX_LOSSES,
     offer::Offer,
+    programs::{Allowing, ProgramJobs},
 };
-use crate::plan::{JobId, Numbering};
+use crate::plan::{JobId, Numbering, ProgramId};
 
 /// A batch aims to last this long: enough to hide a round trip, too short to unbalance the end of a run.
 const BATCH_SECONDS: f64 = 0.05;
 /// What a job costs besides its solver's time.
 const OVERHEAD_SECONDS: f64 = 5e-6;
+/// The same for a program, whose requests and replies are text.
+const PROGRAM_OVERHEAD_SECONDS: f64 = 1e-4;
 const MAX_BATCH_JOBS: u64 = 4096;
 
 /// The jobs of one experiment that are neither recorded nor running.
@@ -29,6 +33,9 @@ pub struct Backlog {
     unclaimed: RoaringBitmap,
     /// By host, the rest of the cases that it has begun, so that a speedup never compares two machines.
     claimed: BTreeMap<String, RoaringBitmap>,
+    programs: ProgramJobs,
+    /// The programs that have had a job passed over since one of them was last started.
+    passed_over: BTreeSet<ProgramId>,
     /// Recent seconds per job, by group and variant.
     cost: HashMap<(usize, usize), f64>,
     /// How many workers were lost while they held each job. Such a job runs alone, since it may be the cause.
@@ -57,6 +64,8 @@ impl Backlog {
             numbering,
             unclaimed,
             claimed: BTreeMap::new(),
+            programs: ProgramJobs::default(),
+            passed_over: BTreeSet::new(),
             cost: HashMap::new(),
             losses: HashMap::new(),
             harvests: HashMap::new(),
@@ -94,7 +103,24 @@ impl Backlog {
     }
 
     pub fn len(&self) -> u64 {
-        self.unclaimed.len() + self.claimed.values().map(RoaringBitmap::len).sum::<u64>()
+        self.unclaimed.len()
+            + self.claimed.values().map(RoaringBitmap::len).sum::<u64>()
+            + self.programs.len()
+    }
+
+    pub fn program_of(&self, job: JobId) -> Option<ProgramId> {
+        self.numbering.needs(&self.numbering.place(job)).program
+    }
+
+    pub fn note_start_failure(&mut self, program: ProgramId, worker: WorkerId) {
+        self.programs.note_failure(program, worker);
+    }
+
+    /// Whether a job is known to wait for a program that no worker can run.
+    pub fn lacks_a_worker(&self, allowing: &Allowing) -> bool {
+        self.passed_over
+            .iter()
+            .any(|&program| self.programs.hosts_of(program, allowing).next().is_none())
     }
 
     pub fn cut(&mut self, offer: &Offer, may_farm: bool) -> Cut {
@@ -104,6 +130,14 @@ impl Backlog {
             let place = self.numbering.place(job);
             if self.numbering.needs(&place).farmed && !may_farm {
                 break;
+            }
+            let owner = owner.map(str::to_owned);
+            let program = self.numbering.needs(&place).program;
+            if let Some(program) = program.filter(|&it| !self.programs.suits(it, offer)) {
+                self.take(job, owner.as_deref(), offer.host);
+                self.programs.park(job, program, offer.host);
+                self.passed_over.insert(program);
+                continue;
             }
             let slots = self.slots_for(job, offer);
             // A job of unknown cost fills a batch, and the cost of a farmed one is never learnt.
@@ -120,26 +154,56 @@ impl Backlog {
             } else if slots != held || seconds > BATCH_SECONDS || jobs.len() >= most {
                 break;
             }
-            if owner != Some(offer.host) {
-                let owner = owner.map(str::to_owned);
-                self.claim_case(job, owner.as_deref(), offer.host);
+            if program.is_none() || !self.programs.take(job) {
+                self.take(job, owner.as_deref(), offer.host);
             }
-            self.jobs_of(offer.host).remove(job);
+            program.inspect(|program| _ = self.passed_over.remove(program));
             jobs.insert(job);
+        }
+        if jobs.is_empty()
+            && let Some(job) = self.unclaimed.min()
+        {
+            let (_, _, programs) = self.numbering.group(self.numbering.place(job).group);
+            self.passed_over.extend(programs);
         }
         self.claimed.retain(|_, jobs| !jobs.is_empty());
         if jobs.is_empty() { Cut::Nothing } else { Cut::Batch(jobs, held) }
     }
 
-    /// The next job for a host and who has claimed it: its own, else a new case, else an absent host's.
+    /// Takes a job for `host`, which gets the rest of its case too.
+    fn take(&mut self, job: JobId, owner: Option<&str>, host: &str) {
+        if owner != Some(host) {
+            self.claim_case(job, owner, host);
+        }
+        self.jobs_of(host).remove(job);
+    }
+
+    /// The first job that no host has begun, among the groups that this worker should begin.
+    fn next_unclaimed(&self, offer: &Offer) -> Option<JobId> {
+        let mut job = self.unclaimed.min()?;
+        loop {
+            let (jobs, variants, programs) = self.numbering.group(self.numbering.place(job).group);
+            let suits =
+                |program: Option<_>| program.is_none_or(|it| self.programs.suits(it, offer));
+            if variants.iter().any(|needs| suits(needs.program))
+                && !self.programs.has_a_better_host(programs, offer)
+            {
+                return Some(job);
+            }
+            job = self.unclaimed.range(jobs.end..).next()?;
+        }
+    }
+
+    /// The next job for a host and who has claimed it: a parked one, else its own, else a new case, else an absent host's.
     fn next_for<'a>(&'a self, offer: &Offer<'a>) -> Option<(JobId, Option<&'a str>)> {
         let own = || Some((self.claimed.get(offer.host)?.min()?, Some(offer.host)));
-        let new = || Some((self.unclaimed.min()?, None));
+        let new = || Some((self.next_unclaimed(offer)?, None));
         let orphan = || {
             let mut absent = self.claimed.iter().filter(|(host, _)| !(offer.is_present)(host));
             absent.find_map(|(host, jobs)| Some((jobs.min()?, Some(host.as_str()))))
         };
-        own().or_else(new).or_else(orphan)
+        let parked = self.programs.next_for(offer).map(|job| (job, Some(offer.host)));
+        parked.or_else(own).or_else(new).or_else(orphan)
     }
 
     /// Moves what `owner` has of a job's case to `host`.
@@ -195,7 +259,9 @@ impl Backlog {
         for (job, seconds) in times {
             let place = self.numbering.place(job);
             let (sum, count) = totals.entry((place.group, place.variant)).or_default();
-            *sum += seconds.max(0.0).min(f32::MAX.into()) + OVERHEAD_SECONDS;
+            let is_program = self.numbering.needs(&place).program.is_some();
+            let overhead = if is_program { PROGRAM_OVERHEAD_SECONDS } else { OVERHEAD_SECONDS };
+            *sum += seconds.max(0.0).min(f32::MAX.into()) + overhead;
             *count += 1.0;
         }
         for (variant, (sum, count)) in totals {

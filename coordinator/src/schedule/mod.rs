@@ -3,12 +3,13 @@
 //! The scheduler is a plain state machine, events in and commands out, with no sockets and with time passed in.
 //! It keeps three promises: a job is recorded exactly once however often it runs, a worker's slots are
 //! never overbooked, and no slot is idle while a job that it may run is waiting. (A run's farmed jobs take
-//! turns, and hold up the jobs after them.)
+//! turns, and hold up the jobs after them. A case with programs is left to the host that can run most of them.)
 
 mod backlog;
 mod farm;
 mod losses;
 mod offer;
+mod programs;
 mod run;
 mod second_opinion;
 #[cfg(test)]
@@ -26,9 +27,10 @@ pub use self::backlog::Backlog;
 use self::{
     backlog::Cut,
     offer::Offer,
+    programs::Allowing,
     run::{Run, Source},
 };
-use crate::plan::JobId;
+use crate::plan::{JobId, ProgramId};
 
 /// One stay of a worker: one that rejoins gets a new id, so its late reports are ignored.
 pub type WorkerId = u64;
@@ -54,6 +56,7 @@ pub enum Event {
         worker: WorkerId,
         host: String,
         slots: u32,
+        allows_programs: bool,
     },
     Reported {
         worker: WorkerId,
@@ -98,6 +101,13 @@ pub enum Command {
         outcome: Outcome,
         hosts: BTreeSet<String>,
     },
+    /// Tell the user.
+    CannotStart {
+        run: RunId,
+        worker: WorkerId,
+        program: ProgramId,
+        cause: String,
+    },
     /// Every job of the run has been recorded.
     Finish {
         run: RunId,
@@ -109,12 +119,22 @@ pub enum Command {
     },
 }
 
+/// What keeps the jobs of a run's programs waiting.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Obstacle {
+    /// No worker allows programs.
+    NotAllowed,
+    /// They cannot start on those that do, and the run has nothing else to do.
+    CannotStart,
+}
+
 #[derive(Default)]
 pub struct Scheduler {
     runs: BTreeMap<RunId, Run>,
     workers: BTreeMap<WorkerId, Worker>,
     /// The slots of the workers that take batches, by host.
     hosts: BTreeMap<String, u64>,
+    allowing: Allowing,
     last_batch: BatchId,
 }
 
@@ -149,7 +169,10 @@ impl Scheduler {
                     commands.extend(self.cancel(|batch| batch.run == run));
                 }
             }
-            Event::Joined { worker, host, slots } => self.join(worker, host, slots),
+            Event::Joined { worker, host, slots, allows_programs } => {
+                self.allowing.extend(allows_programs.then(|| (worker, host.clone())));
+                self.join(worker, host, slots);
+            }
             Event::Reported { worker, report } => {
                 self.take_report(worker, report, now, &mut commands)
             }
@@ -171,6 +194,14 @@ impl Scheduler {
         self.runs.get(&run).map_or(0.0, Run::farmed_progress)
     }
 
+    pub fn obstacle(&self, run: RunId) -> Option<Obstacle> {
+        self.runs.get(&run).filter(|_| !self.hosts.is_empty())?.obstacle(&self.allowing)
+    }
+
+    pub fn has_a_worker_for_programs(&self) -> bool {
+        !self.allowing.is_empty()
+    }
+
     fn cancel(&self, unwanted: impl Fn(&Batch) -> bool) -> Vec<Command> {
         let held = self
             .workers
@@ -189,6 +220,7 @@ impl Scheduler {
     fn drain(&mut self, id: WorkerId) {
         if let Some(worker) = self.workers.get_mut(&id).filter(|worker| !worker.draining) {
             worker.draining = true;
+            self.allowing.remove(&id);
             self.hosts
                 .entry(worker.host.clone())
                 .and_modify(|slots| *slots -= u64::from(worker.slots));
@@ -225,6 +257,12 @@ impl Scheduler {
             let has_peer = self.hosts.values().sum::<u64>() > own_slots;
             let from = Source { worker: id, host: &worker.host, has_peer, now };
             run.slots_held -= freed;
+            if let Some(failure) = report.start_failure
+                && let Some(job) =
+                    JobId::try_from(failure.job).ok().filter(|&job| returned.contains(job))
+            {
+                commands.extend(run.note_start_failure(job, failure.cause, &from));
+            }
             run.give_back(batch, &returned, &from);
             commands.extend(run.take_outcomes(batch, report.outcomes, &from));
             overturned = std::mem::take(&mut run.overturned);
@@ -289,6 +327,7 @@ impl Scheduler {
                     free_slots,
                     total_slots,
                     hosts: self.hosts.len(),
+                    allowing: &self.allowing,
                     is_present: &is_present,
                 };
                 let Some((run, jobs, slots)) = cut_fairly(&mut self.runs, &offer, now) else {

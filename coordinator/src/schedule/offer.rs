@@ -1,6 +1,6 @@
 //! A worker that could take work.
 
-use super::WorkerId;
+use super::{WorkerId, programs::Allowing};
 
 /// The worker that a batch is cut for, and its surroundings.
 pub struct Offer<'a> {
@@ -12,5 +12,6 @@ pub struct Offer<'a> {
     pub total_slots: u64,
     /// How many hosts have a worker that takes batches.
     pub hosts: usize,
+    pub allowing: &'a Allowing,
     pub is_present: &'a dyn Fn(&str) -> bool,
 }

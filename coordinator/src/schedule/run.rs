@@ -6,11 +6,12 @@ use qnlab_proto::v1::{Outcome, Status};
 use roaring::RoaringBitmap;
 
 use super::{
-    Batch, BatchId, Command, RunId, WorkerId,
+    Batch, BatchId, Command, Obstacle, RunId, WorkerId,
     backlog::{Backlog, Cut},
     farm::{Advance, Farm},
     losses::given_up,
     offer::Offer,
+    programs::Allowing,
     second_opinion::{SecondOpinions, Suspect},
 };
 use crate::plan::JobId;
@@ -27,6 +28,8 @@ pub struct Run {
     pub slots_held: u32,
     /// Among runs that hold equally many slots, the one served longest ago goes first.
     pub last_batch: BatchId,
+    /// Whether the last worker that asked could take none of its jobs.
+    had_nothing: bool,
 }
 
 /// The worker that an event came from, and when.
@@ -61,6 +64,7 @@ impl Run {
             overturned: Vec::new(),
             slots_held: 0,
             last_batch: 0,
+            had_nothing: false,
         }
     }
 
@@ -78,6 +82,7 @@ impl Run {
             };
         }
         let cut = self.backlog.cut(offer, self.farm.is_none());
+        self.had_nothing = matches!(cut, Cut::Nothing);
         if let Cut::Batch(jobs, _) = &cut
             && let Some(job) = jobs.min()
             && let Some(farm) = self.backlog.begin_farm(job, now)
@@ -133,6 +138,10 @@ impl Run {
     /// Whether an outcome is its job's row. If not, the job waits for a second opinion.
     fn is_final(&mut self, outcome: &Outcome, from: &Source) -> bool {
         let job = outcome.job as JobId;
+        // A program's failure is its author's to see, and says nothing of the worker.
+        if outcome.status() == Status::Failed && self.backlog.program_of(job).is_some() {
+            return true;
+        }
         if let Some(first) = self.second_opinions.end(job) {
             self.overturned.extend(first.blamed_by(outcome));
         } else if let Some(suspect) = from.suspect(outcome) {
@@ -140,6 +149,28 @@ impl Run {
             return false;
         }
         true
+    }
+
+    /// Gives this worker no more jobs of a program.
+    pub fn note_start_failure(
+        &mut self,
+        job: JobId,
+        cause: String,
+        from: &Source,
+    ) -> Option<Command> {
+        let program = self.backlog.program_of(job)?;
+        self.backlog.note_start_failure(program, from.worker);
+        Some(Command::CannotStart { run: self.id, worker: from.worker, program, cause })
+    }
+
+    pub fn obstacle(&self, allowing: &Allowing) -> Option<Obstacle> {
+        if !self.backlog.lacks_a_worker(allowing) {
+            return None;
+        }
+        match allowing.is_empty() {
+            true => Some(Obstacle::NotAllowed),
+            false => (self.slots_held == 0 && self.had_nothing).then_some(Obstacle::CannotStart),
+        }
     }
 
     /// Makes jobs wait again where they came from.

@@ -2,6 +2,7 @@
 
 mod broken;
 mod farmed;
+mod programs;
 
 use std::{collections::VecDeque, time::Duration};
 
@@ -27,6 +28,7 @@ struct Lab {
     finished: BTreeSet<RunId>,
     dismissed: Vec<(WorkerId, Option<String>)>,
     cancelled: Vec<BatchId>,
+    cannot_start: Vec<WorkerId>,
     parts: BTreeSet<(RunId, u64, Option<Vec<u8>>)>,
     farmed: Vec<Outcome>,
     last_worker: WorkerId,
@@ -44,7 +46,7 @@ struct Held {
 
 /// `cases` cases of `variants` ordinary jobs.
 fn plain(cases: u32, variants: usize) -> Numbering {
-    Numbering::new([(cases, vec![Needs { threads: 1, farmed: false }; variants])], 1)
+    Numbering::new([(cases, vec![Needs { threads: 1, farmed: false, program: None }; variants])], 1)
 }
 
 /// A farmed job here needs parts 0 to 3, asks for three at most at a time, and uses a second in each step.
@@ -74,8 +76,14 @@ impl Lab {
 
     fn join(&mut self, host: &str, slots: u32) -> WorkerId {
         self.last_worker += 1;
+        let allows_programs = !host.starts_with("closed");
         self.workers.insert(self.last_worker, (host.into(), slots));
-        self.tell(Event::Joined { worker: self.last_worker, host: host.into(), slots });
+        self.tell(Event::Joined {
+            worker: self.last_worker,
+            host: host.into(),
+            slots,
+            allows_programs,
+        });
         self.last_worker
     }
 
@@ -142,6 +150,7 @@ impl Lab {
                     self.record(run, worker, &outcome);
                     self.farmed.push(outcome);
                 }
+                Command::CannotStart { worker, .. } => self.cannot_start.push(worker),
                 Command::Finish { run } => {
                     let recorded = self.recorded.range((run, 0)..(run + 1, 0)).count();
                     assert_eq!(recorded, self.layouts[&run].job_count() as usize, "finished early");
@@ -215,6 +224,7 @@ fn random_layout(rng: &mut ChaCha8Rng, farming: bool) -> Numbering {
     let needs = |rng: &mut ChaCha8Rng| Needs {
         threads: [1, 1, 1, 2, 4][rng.random_range(0..5)],
         farmed: farming && rng.random_ratio(1, 3),
+        program: None,
     };
     let group = |rng: &mut ChaCha8Rng| {
         let threads = (0..rng.random_range(1..4)).map(|_| needs(rng)).collect();

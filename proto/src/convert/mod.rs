@@ -4,6 +4,7 @@ mod distribution;
 mod job;
 mod layered;
 mod model;
+mod program;
 mod routed;
 mod solution;
 mod station;
@@ -25,6 +26,8 @@ pub enum WireError {
     TimeLimit(f64),
     #[error("the model is not valid: {0}")]
     InvalidModel(String),
+    #[error(transparent)]
+    Program(#[from] qnlab_solvers::ProgramError),
 }
 
 fn convert_all<A, B: TryFrom<A>>(list: Vec<A>) -> Result<Vec<B>, B::Error> {

@@ -7,7 +7,8 @@
 //!
 //! 1. `contract`: what a solver is.
 //! 2. `reduce`: a model as a simpler one, and its answer back.
-//! 3. The families of algorithms: `mean_value`, `normalising`, `moments`, `multiserver`, `layered`, `sim`.
+//! 3. The families of algorithms: `mean_value`, `normalising`, `moments`, `multiserver`, `layered`, `sim`,
+//!    and `program` for users' own.
 //! 4. `variance`, `auto`, `table` and `spec`, which choose among them and run them.
 
 mod auto;
@@ -17,6 +18,7 @@ mod mean_value;
 mod moments;
 mod multiserver;
 mod normalising;
+mod program;
 mod reduce;
 mod sim;
 mod spec;
@@ -37,6 +39,9 @@ pub use contract::{
 pub use moments::best_kernel;
 #[doc(hidden)]
 pub use moments::{Operations, gmom_operations};
+pub use program::{
+    Definition, Launch, Program, ProgramCall, ProgramError, Question, Reply, reply_in,
+};
 pub use spec::{SolverSpec, SpecError};
 pub use table::SOLVERS;
 

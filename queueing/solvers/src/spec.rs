@@ -1,6 +1,6 @@
 //! A solver with its options, as in `mom:threads=1,kernel=scalar`.
 
-use std::{fmt, str::FromStr, time::Duration};
+use std::{fmt, str::FromStr, sync::Arc, time::Duration};
 
 use qnlab_model::{Model, Solution, nearest_name};
 
@@ -8,8 +8,10 @@ use crate::{
     auto,
     contract::{
         Accuracy, COMMON_OPTIONS, Context, Cost, FarmStep, FarmYield, Fraction, Fractions, Limits,
-        OptionKind, Options, Request, SolveError, Solver, THREADS, VARIANCE, checked, same_name,
+        OptionKind, Options, Request, Scope, SolveError, Solver, THREADS, VARIANCE, checked,
+        same_name,
     },
+    program::{PROGRAM, Program, ProgramCall},
     reduce::{self, Form},
     table::SOLVERS,
     variance,
@@ -20,6 +22,8 @@ use crate::{
 pub struct SolverSpec {
     solver: &'static Solver,
     options: Options,
+    /// With its own options, if the solver is a user's.
+    call: Option<ProgramCall>,
 }
 
 /// Why a solver's name or options are not valid.
@@ -35,6 +39,8 @@ pub enum SpecError {
     BadValue { option: &'static str, expected: OptionKind, value: String },
     #[error("option `{0}` is set twice")]
     Repeated(&'static str),
+    #[error("option `{option}` {fault}")]
+    OfProgram { option: String, fault: &'static str },
     #[error("expected `option=value`, found `{0}`")]
     MissingValue(String),
     #[error("`{}` does not give exact fractions; `{}` do", .0, with_fractions().join("` and `"))]
@@ -67,8 +73,36 @@ impl SolverSpec {
         }
     }
 
+    /// A solver with its options, as in `mine:damping=0.5`. It may be one of these programs.
+    pub fn parse_among(text: &str, programs: &[Arc<Program>]) -> Result<Self, SpecError> {
+        let (name, options) = text.split_once(':').unwrap_or((text, ""));
+        let name = name.trim();
+        let mut spec = match programs.iter().find(|program| same_name(&program.name, name)) {
+            Some(program) => ProgramCall::new(program.clone()).into(),
+            None => Self::named(name).map_err(|error| {
+                match nearest_name(name, programs.iter().map(|program| &*program.name)) {
+                    Some(near) => {
+                        SpecError::UnknownSolver { name: name.into(), hint: hint(name, &[near]) }
+                    }
+                    None => error,
+                }
+            })?,
+        };
+        for option in options.split(',').filter(|option| !option.trim().is_empty()) {
+            let (key, value) =
+                option.split_once('=').ok_or_else(|| SpecError::MissingValue(option.into()))?;
+            spec.set(key.trim(), value.trim())?;
+        }
+        Ok(spec)
+    }
+
     /// Sets one option from its text.
     pub fn set(&mut self, name: &str, value: &str) -> Result<(), SpecError> {
+        if let Some(call) = &mut self.call {
+            return call
+                .set(name, value)
+                .map_err(|fault| SpecError::OfProgram { option: name.into(), fault });
+        }
         let known = || self.solver.options.iter().chain(COMMON_OPTIONS);
         let Some(option) = known().find(|option| same_name(option.name, name)) else {
             let mut names: Vec<_> = known().map(|option| option.name).collect();
@@ -92,18 +126,32 @@ impl SolverSpec {
         Ok(())
     }
 
-    /// The algorithm.
+    /// The name of the solver, or of the program.
+    pub fn name(&self) -> &str {
+        self.call.as_ref().map_or(self.solver.name, |call| &call.program().name)
+    }
+
+    /// The user's program, if it is one. Only a worker can run it, so [`solve`](Self::solve) fails.
+    pub fn as_program(&self) -> Option<&ProgramCall> {
+        self.call.as_ref()
+    }
+
+    /// The algorithm. All programs have the same.
     pub fn solver(&self) -> &'static Solver {
         self.solver
     }
 
     /// The threads that the options ask for, if they do.
     pub fn threads(&self) -> Option<usize> {
-        self.options.integer(&THREADS).map(|threads| threads as usize)
+        let own = || self.options.integer(&THREADS).map(|threads| threads as usize);
+        self.call.as_ref().map_or_else(own, ProgramCall::threads)
     }
 
     /// Text that is equal for two specs that differ only in the order of their options.
     pub fn identity(&self) -> String {
+        if let Some(call) = &self.call {
+            return call.identity();
+        }
         let mut sorted = self.clone();
         sorted.options.0.sort_by_key(|(option, _)| option.name);
         sorted.to_string()
@@ -114,6 +162,7 @@ impl SolverSpec {
         let rest = |spec: &Self| {
             let mut spec = spec.clone();
             spec.options.0.retain(|(option, _)| **option != THREADS);
+            spec.call = spec.call.map(|call| call.without(THREADS.name));
             spec.identity()
         };
         rest(self) == rest(other)
@@ -136,7 +185,7 @@ impl SolverSpec {
             _ => Some(self.solver).filter(|solver| solver.has_fractions()),
         };
         let solver = solver.ok_or(SpecError::NoFractions(self.solver.name))?;
-        Ok(Self { solver, options: self.options.clone() })
+        Ok(Self { solver, ..self.clone() })
     }
 
     /// What the means of a valid model would cost, or why the solver refuses it. Nothing is solved, and
@@ -144,6 +193,24 @@ impl SolverSpec {
     pub fn cost(&self, model: &Model, context: &Context) -> Result<Cost, SolveError> {
         let form = Form::of(model, self.solver.scope)?;
         Ok(reduce::prepare(self.solver, self.request(form.model(), context))?.cost)
+    }
+
+    /// The [`cost`](Self::cost) of every solver but `auto`, in the table's order and with default options.
+    pub fn costs(
+        model: &Model,
+        context: &Context,
+    ) -> Vec<(&'static Solver, Result<Cost, SolveError>)> {
+        // Making a routed network plain can take far longer than any estimate.
+        let (plain, options) = (Form::of(model, Scope::Plain), &Options::default());
+        let cost = |solver: &Solver| {
+            let model = match solver.scope {
+                Scope::AsWritten => model,
+                _ => plain.as_ref().map_err(Clone::clone)?.model(),
+            };
+            Ok(reduce::prepare(solver, Request { model, options, context })?.cost)
+        };
+        let named = SOLVERS.iter().filter(|solver| solver.accuracy != Accuracy::Chosen);
+        named.map(|&solver| (solver, cost(solver))).collect()
     }
 
     /// Solves a valid model. No answer holds a negative or non-finite measure.
@@ -163,6 +230,14 @@ impl SolverSpec {
         let mut common = self.options.clone();
         common.0.retain(|(option, _)| COMMON_OPTIONS.contains(option));
         let context = &Context { limits, ..Context::default() };
+        let plain = Self { options: common.clone(), ..Self::from(self.solver) };
+        if self.solver.accuracy == Accuracy::Chosen {
+            // It has asked them all.
+            return reason.into();
+        }
+        if self.options != common && plain.cost(model, context).is_ok() {
+            return format!("{reason}; `{plain}` takes this model with its other options left out");
+        }
         match auto::recommend(Request { model, options: &common, context }, self.solver) {
             Some(other) => format!("{reason}; `{}` takes this model", other.name),
             None => reason.into(),
@@ -230,7 +305,13 @@ impl SolverSpec {
 /// With its default options.
 impl From<&'static Solver> for SolverSpec {
     fn from(solver: &'static Solver) -> Self {
-        Self { solver, options: Options::default() }
+        Self { solver, options: Options::default(), call: None }
+    }
+}
+
+impl From<ProgramCall> for SolverSpec {
+    fn from(call: ProgramCall) -> Self {
+        Self { call: Some(call), ..Self::from(&PROGRAM) }
     }
 }
 
@@ -238,19 +319,15 @@ impl FromStr for SolverSpec {
     type Err = SpecError;
 
     fn from_str(text: &str) -> Result<Self, SpecError> {
-        let (name, options) = text.split_once(':').unwrap_or((text, ""));
-        let mut spec = Self::named(name.trim())?;
-        for option in options.split(',').filter(|option| !option.trim().is_empty()) {
-            let (key, value) =
-                option.split_once('=').ok_or_else(|| SpecError::MissingValue(option.into()))?;
-            spec.set(key.trim(), value.trim())?;
-        }
-        Ok(spec)
+        Self::parse_among(text, &[])
     }
 }
 
 impl fmt::Display for SolverSpec {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(call) = &self.call {
+            return call.fmt(f);
+        }
         f.write_str(self.solver.name)?;
         for (index, (option, value)) in self.options.0.iter().enumerate() {
             write!(f, "{}{}={value}", if index == 0 { ':' } else { ',' }, option.name)?;

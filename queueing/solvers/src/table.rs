@@ -52,7 +52,7 @@ mod tests {
         for seed in 0..50 {
             let network = random_network(&mut seeded(seed), 1, 8);
             match SolverSpec::from(&ONE_CLASS).solve(&network.clone().into(), &Context::default()) {
-                Ok(solution) => rational::assert_near("mva", &network, &solution),
+                Ok(solution) => rational::assert_near("one-class", &network, &solution),
                 Err(_) => assert_eq!(solve("mva", &network).waiting.iter().sum::<f64>(), 0.0),
             }
         }

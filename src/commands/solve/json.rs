@@ -16,7 +16,7 @@ pub struct JsonPrinter<W> {
 }
 
 #[derive(Serialize)]
-struct Record<'a> {
+pub struct Record<'a> {
     case: CaseName,
     settings: BTreeMap<String, f64>,
     solver: &'a str,
@@ -41,7 +41,7 @@ struct MeasureRecord<'a> {
 }
 
 impl<'a> Record<'a> {
-    fn of(outcome: &'a Outcome) -> Self {
+    pub fn of(outcome: &'a Outcome) -> Self {
         let (model, answer) = (outcome.model, outcome.result.as_ref().ok());
         let message = match &outcome.result {
             Ok(answer) => answer.note(),

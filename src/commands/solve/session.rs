@@ -8,8 +8,9 @@ use std::{
 use qnlab_coordinator::Recorded;
 use qnlab_model::Setting;
 use qnlab_solvers::{BUILD, Status};
+use qnlab_worker::Programs;
 
-use super::{Answer, CaseName, Format, Outcome, Printer, process::Stoppable, task::Task};
+use super::{Answer, CaseName, Format, Outcome, Printer, process::Stoppable, program, task::Task};
 use crate::{
     error::{CliError, tell},
     show::Meter,
@@ -31,33 +32,34 @@ pub struct Job<'a> {
 pub struct Session {
     printer: Box<dyn Printer>,
     stoppable: Stoppable,
+    programs: Programs,
     reasons: Vec<String>,
 }
 
 impl Session {
-    pub fn start(format: Format) -> io::Result<Self> {
+    pub fn start(format: Format, programs: Programs) -> io::Result<Self> {
         let printer = format.printer(BufWriter::new(io::stdout()))?;
-        Ok(Self { printer, stoppable: Stoppable::default(), reasons: Vec::new() })
+        Ok(Self { printer, stoppable: Stoppable::default(), programs, reasons: Vec::new() })
     }
 
     pub fn solve(&mut self, job: Job) -> io::Result<()> {
         let Job { task, timeout, case, place, label: solver, settings, recorded } = job;
         let (mut meter, name) = (Meter::start(), format!("{place}{solver}"));
         let watch = move |_, done| meter.show_solve(&name, done);
-        let (result, time) = match timeout {
-            Some(timeout) => self.stoppable.solve(&task, timeout, watch),
-            None => task.solve(watch),
+        let (result, time) = match (task.spec.as_program(), timeout) {
+            (Some(call), _) => program::solve(&mut self.programs, call, &task, timeout, watch),
+            (_, Some(timeout)) => self.stoppable.solve(&task, timeout, watch),
+            (_, None) => task.solve(watch),
         };
         let status = result.as_ref().map_or_else(|error| error.status, |_| Status::Ok);
-        let result = result.or_else(|mut error| {
-            let Some(mut solution) = error.estimates.take() else {
-                self.reasons.push(format!("{place}`{solver}` has no answer: {error}"));
-                return Err(error);
-            };
-            tell(format_args!("warning: {place}`{solver}`: {error}"));
-            solution.note = error.message;
-            Ok(Answer::Doubles(*solution))
-        });
+        match &result {
+            Err(error) if error.estimates.is_some() => {
+                tell(format_args!("warning: {place}`{solver}`: {error}"))
+            }
+            Err(error) => self.reasons.push(format!("{place}`{solver}` has no answer: {error}")),
+            Ok(_) => {}
+        }
+        let result = result.or_else(Answer::of_estimates);
         let outcome = Outcome { case, settings, model: &task.model, solver, time, status, result };
         if let Some(row) = recorded {
             warn_of_difference(&row, &outcome);

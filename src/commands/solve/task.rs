@@ -36,10 +36,6 @@ impl Task {
     /// Solves on this thread. `watch` is given the time so far, and the fraction done if the solver says.
     pub fn solve(&self, mut watch: impl FnMut(Duration, Option<f64>) + Send) -> Ending {
         let done = &AtomicU64::new(f64::NAN.to_bits());
-        let progress = |fraction: f64| done.store(fraction.to_bits(), Relaxed);
-        let mut context = Context::default();
-        (context.limits, context.seed, context.threads) = (self.limits, self.seed, self.threads);
-        context.progress = &progress;
         thread::scope(|scope| {
             let (_solving, ended) = mpsc::channel::<()>();
             let watched_since = Instant::now();
@@ -49,13 +45,24 @@ impl Task {
                     watch(watched_since.elapsed(), done.is_finite().then_some(done));
                 }
             });
-            let start = Instant::now();
-            let (mut result, time) = (self.answer(&context), start.elapsed());
-            if let Err(SolveError { status: Status::Unsupported, message, .. }) = &mut result {
-                *message = self.spec.with_advice(message, &self.model, self.limits);
-            }
-            (result, time)
+            self.solve_telling(&|fraction| done.store(fraction.to_bits(), Relaxed))
         })
+    }
+
+    /// The same with no thread to watch it. `progress` is given the fraction done, if the solver says.
+    pub fn solve_telling(&self, progress: &(dyn Fn(f64) + Sync)) -> Ending {
+        let mut context = Context::default();
+        (context.limits, context.seed, context.threads) = (self.limits, self.seed, self.threads);
+        context.progress = progress;
+        let start = Instant::now();
+        let (mut result, time) = (self.answer(&context), start.elapsed());
+        if let Err(SolveError { status: Status::Unsupported, message, .. }) = &mut result
+            // Whatever else takes the model has no fractions.
+            && !self.exact
+        {
+            *message = self.spec.with_advice(message, &self.model, self.limits);
+        }
+        (result, time)
     }
 
     fn answer(&self, context: &Context) -> Result<Answer, SolveError> {

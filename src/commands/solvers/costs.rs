@@ -5,12 +5,12 @@ use std::io::{self, Write};
 use bytesize::ByteSize;
 use comfy_table::{Table, presets};
 use qnlab_model::Model;
-use qnlab_solvers::{Accuracy, Context, Cost, Per, SOLVERS, Solver, SolverSpec, Status};
+use qnlab_solvers::{Accuracy, Context, Cost, Per, Solver, SolverSpec, Status};
 
 pub fn print(model: &Model, context: &Context, output: &mut impl Write) -> io::Result<()> {
     let (mut takers, mut refusals) = (Vec::new(), Vec::<(String, Vec<&str>)>::new());
-    for &solver in SOLVERS.iter().filter(|solver| solver.accuracy != Accuracy::Chosen) {
-        let error = match SolverSpec::from(solver).cost(model, context) {
+    for (solver, cost) in SolverSpec::costs(model, context) {
+        let error = match cost {
             Ok(cost) => {
                 takers.push((solver, cost));
                 continue;
@@ -36,7 +36,7 @@ pub fn print(model: &Model, context: &Context, output: &mut impl Write) -> io::R
         takers.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
         writeln!(
             output,
-            "These take this model, and `auto` chooses among them. Costs are estimates.\n"
+            "These take this model, at about this cost. Unless you name one, `auto` chooses.\n"
         )?;
         writeln!(output, "{}", table(&takers, context).trim_fmt())?;
     }
@@ -59,7 +59,9 @@ fn table(takers: &[(&Solver, Cost)], context: &Context) -> Table {
             _ => "",
         };
         let fits = if cost.check(context.limits).is_ok() { "" } else { ", more than is free" };
-        let (time, memory) = (time(cost.seconds) + per, memory(cost.bytes) + fits);
+        let is_trifle = cost.per == Per::Solve && cost.seconds < 1e-6;
+        let time = if is_trifle { "under 1 µs".into() } else { time(cost.seconds) };
+        let (time, memory) = (time + per, memory(cost.bytes) + fits);
         table.add_row([solver.name, super::kind_of_answer(solver), &time, &memory]);
     }
     table.column_iter_mut().for_each(|column| _ = column.set_padding((0, 2)));

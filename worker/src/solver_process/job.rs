@@ -112,12 +112,7 @@ fn run(
         _ if may_be_cut_short => {
             failed(job, "it was paused in every try, and may have stopped early for that".into())
         }
-        (Ok(Err(SolveError { status, message, estimates: Some(solution), .. })), _) => within_size(
-            job,
-            v1::Outcome { solution: Some((*solution).into()), ..unanswered(job, status, message) },
-        ),
-        (Ok(Err(error)), _) => unanswered(job, error.status, error.message),
-        (Ok(Ok(answer)), _) => answered(job, answer),
+        (Ok(result), _) => outcome_of(job, result),
     };
     v1::Outcome {
         wall_s: Some(wall.as_secs_f64()),
@@ -175,6 +170,16 @@ fn cpu_since(stopwatch: Stopwatch, wall: Duration) -> Duration {
     }
 }
 
+pub(super) fn outcome_of(job: &v1::Job, result: Result<FarmYield, SolveError>) -> v1::Outcome {
+    match result {
+        Ok(answer) => answered(job, answer),
+        Err(SolveError { status, message, estimates, .. }) => {
+            let solution = estimates.map(|estimates| (*estimates).into());
+            within_size(job, v1::Outcome { solution, ..unanswered(job, status, message) })
+        }
+    }
+}
+
 pub(super) fn failed(job: &v1::Job, message: String) -> v1::Outcome {
     unanswered(job, Status::Failed, message)
 }
@@ -219,7 +224,7 @@ mod tests {
 
     const MIB: usize = 1 << 20;
 
-    fn outcome_of(limits: Limits, work: impl Fn()) -> v1::Outcome {
+    fn measured(limits: Limits, work: impl Fn()) -> v1::Outcome {
         run(&v1::Job::default(), limits, Duration::ZERO, None, |_| {
             work();
             Ok(FarmYield::Solved(Default::default()))
@@ -244,26 +249,26 @@ mod tests {
         let allocate = |bytes| black_box(vec![0u8; bytes]);
 
         let _held_before = allocate(16 * MIB);
-        let grown = outcome_of(unlimited, || {
+        let grown = measured(unlimited, || {
             drop(allocate(3 * MIB));
             let (_kept, mut growing) = (allocate(MIB), allocate(MIB));
             growing.reserve_exact(3 * MIB);
         });
         assert_eq!(mebibytes(grown), 5);
-        assert_eq!(mebibytes(outcome_of(unlimited, || drop(allocate(MIB)))), 1);
+        assert_eq!(mebibytes(measured(unlimited, || drop(allocate(MIB)))), 1);
 
-        let late = outcome_of(Limits::new(Some(moment / 2), None), || thread::sleep(moment));
+        let late = measured(Limits::new(Some(moment / 2), None), || thread::sleep(moment));
         assert_eq!((late.status(), &late.solution), (v1::Status::Timeout, &None));
         assert!(late.wall_s() >= moment.as_secs_f64() && late.cpu_s() < late.wall_s());
 
-        let helped = outcome_of(unlimited, || {
+        let helped = measured(unlimited, || {
             let _kept = allocate(MIB);
             thread::spawn(move || (spin(moment), allocate(2 * MIB))).join().unwrap();
         });
         assert!(helped.cpu_s() >= moment.as_secs_f64());
         assert_eq!(mebibytes(helped), 3);
 
-        let panicked = outcome_of(unlimited, || panic!("pivot {} is zero", black_box(3)));
+        let panicked = measured(unlimited, || panic!("pivot {} is zero", black_box(3)));
         assert_eq!(panicked.status(), v1::Status::Failed);
         assert_eq!(panicked.message, "the solver panicked: pivot 3 is zero");
 

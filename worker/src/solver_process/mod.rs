@@ -9,9 +9,11 @@ mod clock;
 mod heap;
 mod job;
 mod pause;
+mod program_job;
 mod shared_state;
 
 use std::{
+    collections::HashMap,
     fs::{self, File},
     io::{self, Write},
     os::fd::AsFd,
@@ -23,15 +25,21 @@ use std::{
 
 pub use allocator::CountingAllocator;
 use heap::Role;
+use program_job::Host;
 use prost::{Message, bytes::Bytes};
 use qnlab_model::Model;
 use qnlab_proto::v1;
 use qnlab_solvers::{Limits, SolverSpec};
 
-use crate::pipe::{self, Greeting, News, Order};
+use crate::{
+    pipe::{self, Greeting, News, Order},
+    program::ProgramJob,
+};
 
 /// After a job this large, memory that the allocator keeps would be missed by the other slots.
 const RETIRE_BYTES: u64 = 256 << 20;
+
+const UNKNOWN: &str = "this worker does not allow programs, or was sent one that is not sound";
 
 /// Runs the batches that a worker writes to standard input, and exits the process when that closes.
 pub fn solver_process() -> io::Result<()> {
@@ -53,11 +61,13 @@ pub fn solver_process() -> io::Result<()> {
     start_housekeeper("listener", move || listen(&sender))?;
     let greeting = pipe::frame(&Greeting { solver_build: qnlab_solvers::BUILD.into() });
     output.write_all(&greeting)?;
+    let mut host = Host::new(output.try_clone()?);
     shared_state::open(output);
 
-    for (batch, start) in orders {
+    for (batch, start, programs) in orders {
+        host.learn(programs);
         let ending = match v1::Batch::decode(batch) {
-            Ok(batch) => News { exiting: run_jobs(batch, start), ..News::default() },
+            Ok(batch) => run_jobs(batch, start, &mut host),
             Err(error) => {
                 News { fault: Some(format!("cannot read the batch: {error}")), ..News::default() }
             }
@@ -79,13 +89,13 @@ fn start_housekeeper(name: &str, work: impl FnOnce() + Send + 'static) -> io::Re
     Ok(())
 }
 
-fn listen(orders: &mpsc::Sender<(Bytes, u32)>) -> ! {
+fn listen(orders: &mpsc::Sender<(Bytes, u32, Vec<v1::Program>)>) -> ! {
     let mut input = io::stdin().lock();
-    while let Ok(Order { batch, start, end, terms }) = pipe::read(&mut input) {
+    while let Ok(Order { batch, start, end, terms, programs }) = pipe::read(&mut input) {
         match batch {
             Some(batch) => {
                 shared_state::accept_order(start..end, terms);
-                let _ = orders.send((batch, start));
+                let _ = orders.send((batch, start, programs));
             }
             None => shared_state::cut_order_short(),
         }
@@ -94,10 +104,11 @@ fn listen(orders: &mpsc::Sender<(Bytes, u32)>) -> ! {
     process::exit(0)
 }
 
-/// Runs the jobs from position `start` until the order ends. Tells whether the process is spent.
-fn run_jobs(batch: v1::Batch, start: u32) -> bool {
+/// Runs the jobs from position `start` until the order ends, and says how it did.
+fn run_jobs(batch: v1::Batch, start: u32, host: &mut Host) -> News {
     let limits = Limits::try_from(batch.limits.unwrap_or_default());
     let solvers: Vec<_> = batch.solvers.iter().map(|text| text.parse::<SolverSpec>()).collect();
+    let calls: HashMap<_, _> = batch.programs.iter().map(|(&at, it)| (at, host.call(it))).collect();
     let min_time = Duration::try_from_secs_f64(batch.min_time_s).unwrap_or_default();
     // What the allocator keeps is in nobody's allowance once the order is over.
     let retire_bytes =
@@ -112,9 +123,21 @@ fn run_jobs(batch: v1::Batch, start: u32) -> bool {
         let model = Model::try_from(case.model.unwrap_or_default());
         for job in jobs {
             if !shared_state::claim_job() {
-                return false;
+                return News::default();
             }
             let outcome = match (&limits, &model, solvers.get(job.solver as usize)) {
+                (Ok(limits), Ok(model), _) if calls.contains_key(&job.solver) => {
+                    let call = calls[&job.solver].as_ref().ok_or_else(|| UNKNOWN.to_owned());
+                    let solved = call.and_then(|call| {
+                        let mut asked = ProgramJob::new(call, model, *limits, job.seed);
+                        asked.min_time = min_time;
+                        host.solve(job, asked)
+                    });
+                    match solved {
+                        Ok(outcome) => outcome,
+                        Err(cause) => return News { cannot_start: Some(cause), ..News::default() },
+                    }
+                }
                 (Ok(limits), Ok(model), Some(Ok(solver))) => {
                     job::solve(job, solver, model, *limits, min_time)
                 }
@@ -125,9 +148,9 @@ fn run_jobs(batch: v1::Batch, start: u32) -> bool {
             shared_state::record(outcome);
             // Threads that outlive their solve would be charged to the next one.
             if heap::was_helped() || heap::peak() > retire_bytes {
-                return true;
+                return News { exiting: true, ..News::default() };
             }
         }
     }
-    false
+    News::default()
 }

@@ -148,6 +148,12 @@ pub(super) fn allowance() -> Option<u64> {
     lock(&STATE).terms.allowance
 }
 
+/// The most that the worker could spare for any job, if a control group limits it.
+pub(super) fn largest_allowance() -> Option<u64> {
+    let terms = lock(&STATE).terms;
+    terms.allowance.map(|_| terms.largest_allowance)
+}
+
 /// Puts a job under the watchdog's eye, and starts its stopwatch.
 pub(super) fn begin_job(job: u64, limits: Limits) -> Stopwatch {
     let mut state = lock(&STATE);

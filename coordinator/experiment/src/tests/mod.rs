@@ -12,7 +12,7 @@ use qnlab_model::{Class, Network};
 
 use super::*;
 
-/// Two classes of 3 jobs and 1 job that do not think, at one station.
+/// Two classes of 3 customers and 1 that do not think, at one station.
 const MODEL: &str = "2\n3 1\n0 0\n1\n1 0.1 0.2\n";
 
 fn try_read(text: &str) -> Result<Experiment, InputError> {

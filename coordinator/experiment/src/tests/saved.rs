@@ -24,7 +24,7 @@ fn an_untidy_experiment_has_the_cases_of_a_clean_one() {
     let model = b"# caf\xe9\r\nR\t2\r\n\r\nNr 3.0 1e0\r\nZr 0 0\r\nM 1\r\nm | D\t1 1e-1 .2\r\n";
     fs::write(folder.path().join("mes modèles/É 1.QN"), model).unwrap();
     let text = "\u{feff}# étude\r\n\r\nsolvers\t= ['Bard-Schweitzer']\r\n[[cases]]\r\n\tkind = 'Model'\r\n\
-        file = 'mes modèles\\*.qn'\r\nsweep.population = 8.0 # jobs\r\nsweep.think.C1 = 1e-3";
+        file = 'mes modèles\\*.qn'\r\nsweep.population = 8.0 # customers\r\nsweep.think.C1 = 1e-3";
     let path = folder.path().join("MON ÉTUDE.TOML");
     fs::write(&path, text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>()).unwrap();
 

@@ -43,6 +43,7 @@ fn collect(group: &str, edit: impl Fn(u64, &mut JobResult)) -> Plots {
                 repeat: 0,
                 status: Status::Ok,
                 message: String::new(),
+                printed: String::new(),
                 wall_s: Some(1e-3),
                 cpu_s: None,
                 memory_bytes: None,

@@ -5,7 +5,8 @@ use super::*;
 /// Farmed jobs on two workers, with every step taking a minute and a `pause` coming before its report.
 /// Returns the first row, and the cancellations.
 fn farm(time_limit: Option<Duration>, earlier_parts: &[u8], pause: Duration) -> (Outcome, usize) {
-    let numbering = Numbering::new([(9, vec![Needs { threads: 1, farmed: true }])], 1);
+    let numbering =
+        Numbering::new([(9, vec![Needs { threads: 1, farmed: true, program: None }])], 1);
     let mut backlog = Backlog::new(numbering.clone(), time_limit);
     for &part in earlier_parts {
         backlog.restore_part(0, answer(0, 1000.0, Some(&FarmStep::Part(vec![part]))), "a");

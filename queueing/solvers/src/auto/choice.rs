@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use qnlab_model::{Model, Solution};
+use qnlab_model::{MeasureKind, Model, Solution};
 
 use super::{
     ranking::Ranking,
@@ -35,14 +35,19 @@ impl<'a> Choice<'a> {
         let approximate = trust::approximations(model).map(|(solver, trust)| (solver, Some(trust)));
         for (solver, trust) in exact.chain(approximate) {
             match self.attempt(solver, model, ranking.budget) {
-                Ok(solution) => {
+                Ok(mut solution) => {
+                    self.add_variances(solver, &mut solution)?;
                     if let Some(trust) = trust.filter(|trust| !trust.is_close())
                         && let Some(simulated) =
                             self.simulation.in_place_of(solver, Some(&solution), trust)?
                     {
-                        return Ok(simulated);
+                        return Ok(with_variances_of(
+                            solver,
+                            ranking.form.lift(solution),
+                            simulated,
+                        ));
                     }
-                    return Ok(ranking.form.lift(self.conclude(solver, solution, trust)?));
+                    return Ok(ranking.form.lift(self.conclude(solver, solution, trust)));
                 }
                 Err(mut error) => {
                     if let (Status::Unstable, Some(trust)) = (error.status, trust)
@@ -84,21 +89,20 @@ impl<'a> Choice<'a> {
         self.ranking.refusals.iter().chain(&self.refusals)
     }
 
-    fn conclude(
-        &self,
-        solver: &Solver,
-        mut solution: Solution,
-        trust: Option<Trust>,
-    ) -> Result<Solution, SolveError> {
+    fn add_variances(&self, solver: &Solver, solution: &mut Solution) -> Result<(), SolveError> {
         if self.request.options.flag(&VARIANCE) {
             let solve = |model: &Model| self.attempt(solver, model, self.request.context.limits);
             variance::add(
-                &mut solution,
+                solution,
                 self.ranking.model(),
                 &solve,
                 &Context { limits: self.ranking.budget, ..*self.request.context },
             )?;
         }
+        Ok(())
+    }
+
+    fn conclude(&self, solver: &Solver, mut solution: Solution, trust: Option<Trust>) -> Solution {
         let quality = if solution.exact { "exact" } else { "approximate" };
         let mut parts = vec![format!("used {}, which is {quality}", solver.name)];
         let too_costly = |(_, error): &(_, SolveError)| {
@@ -113,7 +117,7 @@ impl<'a> Choice<'a> {
         }
         parts.extend(Some(solution.note).filter(|note| !note.is_empty()));
         solution.note = parts.join("; ");
-        Ok(solution)
+        solution
     }
 
     /// The last resort, unless a solver has found that there is no steady state to estimate.
@@ -159,4 +163,16 @@ impl<'a> Choice<'a> {
             format!("no solver has an answer ({})", reasons.join("; ")),
         )
     }
+}
+
+/// A simulation has no variances, so any that were asked for are those of the approximation that it replaces.
+fn with_variances_of(solver: &Solver, rough: Solution, mut simulated: Solution) -> Solution {
+    let before = simulated.extra.len();
+    simulated
+        .extra
+        .extend(rough.extra.iter().filter(|it| it.kind == MeasureKind::QueueLengthVariance));
+    if simulated.extra.len() > before {
+        simulated.note += &format!("; the variances are {}'s, and can be far off too", solver.name);
+    }
+    simulated
 }

@@ -11,7 +11,7 @@ use crate::{
     },
     mean_value::{exact, load_dependent},
     moments, multiserver, normalising,
-    reduce::{self, Form, closed, open},
+    reduce::{self, Form, closed, mixed},
 };
 
 /// The memory that a candidate may plan to use when there is no limit.
@@ -59,7 +59,7 @@ impl<'a> Ranking<'a> {
         }?;
         let model = form.model();
         if let Ok(network) = closed::product_form(model) {
-            open::check_stability(network)?;
+            mixed::check_stability(network)?;
         }
         // Estimates are good to a factor of about two, and a variance takes a solve for each station.
         let stations = model.as_network().map_or(0, |network| network.stations.len());

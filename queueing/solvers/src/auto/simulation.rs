@@ -8,7 +8,7 @@ use qnlab_model::{MeasureKind, Model, Network, Solution, layered::LayeredNetwork
 
 use super::{ranking::Ranking, trust::Trust};
 use crate::{
-    contract::{Context, Limits, Request, SolveError, Solver, Status, VARIANCE, checked},
+    contract::{Context, Limits, Request, SolveError, Solver, Status, checked},
     reduce,
     sim::{self, SIM},
 };
@@ -69,9 +69,6 @@ impl<'a> Simulation<'a> {
             vec![SIMULATED.into(), format!("{} can be far off on such a model", solver.name)];
         if precision != FINE {
             parts.push(format!("precision={precision}, since {FINE} would take too long"));
-        }
-        if self.request.options.flag(&VARIANCE) {
-            parts.push("the variances are beyond this solver".into());
         }
         parts.push(solution.note);
         solution.note = parts.join("; ");

@@ -234,3 +234,12 @@ fn an_open_multiserver_is_erlang_c_and_an_overloaded_one_is_named() {
     assert_eq!(error.status, Status::Unstable);
     assert!(error.message.contains("`S0`") && error.message.contains("1.5"), "{error}");
 }
+
+#[test]
+fn a_simulation_keeps_the_variances_of_the_approximation_that_it_replaces() {
+    let network = fcfs(network(&[(90, 900.0), (90, 900.0)], &[&[1.0, 2.0]]));
+    let [chosen, rough] =
+        ["auto", "ab"].map(|it| crate::testing::solve(&format!("{it}:variance=true"), &network));
+    assert_eq!((&*chosen.solved_by, chosen.extra.last()), ("sim", rough.extra.last()));
+    assert!(chosen.note.contains("the variances are ab's"), "{}", chosen.note);
+}

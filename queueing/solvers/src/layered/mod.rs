@@ -70,7 +70,7 @@ static MAX_ITERATIONS: OptionSpec = iteration::max_iterations("5000");
 
 /// What one visit takes in one iteration.
 const SECONDS_PER_VISIT: f64 = 1e-6;
-const BYTES_PER_VISIT: f64 = 300.0;
+const BYTES_PER_VISIT: f64 = 2000.0;
 
 fn prepare(request: Request) -> Result<Prepared, SolveError> {
     let refusal = || SolveError::unsupported("needs a layered network");

@@ -7,7 +7,7 @@ mod binomial;
 mod birth_death;
 mod ctmc;
 mod distribution;
-mod merged;
+mod one_class;
 mod queue;
 mod rolia_franks;
 mod search;
@@ -19,7 +19,7 @@ mod tests;
 pub(crate) use binomial::{AB, DB};
 pub(crate) use birth_death::BIRTH_DEATH;
 pub(crate) use ctmc::CTMC;
-pub(crate) use merged::{Method, rising_root};
+pub(crate) use one_class::{Method, rising_root};
 pub(crate) use rolia_franks::RF;
 
 /// The models that the approximations accept.

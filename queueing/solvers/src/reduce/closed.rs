@@ -1,6 +1,6 @@
 //! The assumptions that product-form solvers share, checked in one place.
 
-use qnlab_model::{Discipline, Model, Network, Solution, Station};
+use qnlab_model::{Class, Discipline, Model, Network, Solution, Station};
 
 use crate::contract::SolveError;
 
@@ -100,6 +100,29 @@ pub(crate) fn solution_from_waits(network: &Network, waiting: Vec<f64>) -> Solut
     solution
 }
 
+/// An estimate of the time in line at a station that has speeds and a line, for a class that has `own` of
+/// the `all` customers there. One that finds n others is in line for n parts in n + 1 of its stay.
+pub(crate) fn time_in_line(class: &Class, throughput: f64, own: f64, all: f64) -> f64 {
+    let found = all - class.population().map_or(0.0, |population| own / population as f64);
+    own / throughput * found / (found + 1.0)
+}
+
+/// Gives a solution its waits, from its throughputs and queue lengths alone.
+pub(crate) fn estimate_waits(network: &Network, solution: &mut Solution) {
+    let rows = solution.queue_length.chunks(network.classes.len());
+    let waits = network.stations.iter().zip(rows).flat_map(|(station, row)| {
+        let all: f64 = row.iter().sum();
+        solution.throughput.iter().enumerate().map(move |(r, &throughput)| match throughput {
+            0.0 => 0.0,
+            _ if station.has_speeds_and_a_line() => {
+                time_in_line(&network.classes[r], throughput, row[r], all)
+            }
+            _ => (row[r] / throughput - station.demand[r].value()).max(0.0),
+        })
+    });
+    solution.waiting = waits.collect();
+}
+
 /// Whether every class that has customers and visits the station has the same service time there.
 pub(crate) fn serves_classes_alike(network: &Network, station: &Station) -> bool {
     let mut services = (0..network.classes.len())
@@ -112,7 +135,7 @@ pub(crate) fn serves_classes_alike(network: &Network, station: &Station) -> bool
 
 #[cfg(test)]
 mod tests {
-    use qnlab_model::{Class, Servers};
+    use qnlab_model::Servers;
 
     use super::*;
     use crate::testing::{decimal, network};

@@ -3,7 +3,7 @@
 
 pub(crate) mod closed;
 mod demands;
-pub(crate) mod open;
+pub(crate) mod mixed;
 mod routed;
 
 use qnlab_model::{Model, Solution};
@@ -44,7 +44,7 @@ pub(crate) fn prepare<'a>(
     request: Request<'a>,
 ) -> Result<Prepared<'a>, SolveError> {
     if solver.scope == Scope::Closed && request.model.population() > 0 {
-        open::prepare_mixed(request, solver.prepare)
+        mixed::prepare_mixed(request, solver.prepare)
     } else {
         (solver.prepare)(request)
     }

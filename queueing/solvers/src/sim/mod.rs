@@ -86,7 +86,7 @@ fn prepare(request: Request) -> Result<Prepared, SolveError> {
         return Err(SolveError::unsupported("simulation does not estimate `variance`"));
     }
     let settings = settings(model, options, context)?;
-    Ok(Prepared::new(cost(model), move || solve(&settings, request)))
+    Ok(Prepared::new(cost(model)?, move || solve(&settings, request)))
 }
 
 fn solve(settings: &Settings, request: Request) -> Result<Solution, SolveError> {
@@ -176,7 +176,7 @@ fn mixed(job: u64, option: u64) -> u64 {
     scramble(scramble(job).wrapping_add(option))
 }
 
-fn cost(model: &Model) -> Cost {
+fn cost(model: &Model) -> Result<Cost, SolveError> {
     const KINDS: f64 = 7.0;
     let (places, classes) = match model.as_layered() {
         // An entry is measured only at its task and its processor.
@@ -186,8 +186,9 @@ fn cost(model: &Model) -> Cost {
             model.class_count(),
         ),
     };
+    qnlab_simulator::check_size(model.population(), places, classes).map_err(failure)?;
     let measures = KINDS * (places + 1) as f64 * (classes + 1) as f64;
-    Cost::new(SAMPLES_PER_SECOND.recip(), measures * BYTES_PER_MEASURE as f64).per(Per::Sample)
+    Ok(Cost::new(SAMPLES_PER_SECOND.recip(), measures * BYTES_PER_MEASURE as f64).per(Per::Sample))
 }
 
 fn limit_name(estimates: &Estimates, time_is_the_option: bool) -> Option<&'static str> {

@@ -6,13 +6,13 @@ use rand_chacha::ChaCha8Rng;
 
 use crate::support::{
     analytic_solvers, assert_within_intervals, decimal,
-    rational::{assert_near, random_network},
+    rational::{assert_near, log_g, random_network},
     seeded, solve, try_solve,
 };
 
 const MODELS: usize = 300;
 
-/// These must solve every closed network of single servers and delays.
+/// These must solve every closed network of single servers and delays, and all but the first give `log_g`.
 const GENERAL: [&str; 6] = ["mva", "convolution", "recal", "lbanc", "mom", "gmom"];
 
 /// Demands from three values tie often; zeros, empty classes and mixed think times come with them.
@@ -62,7 +62,12 @@ fn exact_solvers_agree_with_rational_mva_on_degenerate_models() {
         let network = degenerate_network(&mut random);
         for name in analytic_solvers().map(|solver| solver.name) {
             match try_solve(name, &network) {
-                Ok(solution) if solution.exact => assert_near(name, &network, &solution),
+                Ok(solution) if solution.exact => {
+                    assert_near(name, &network, &solution);
+                    assert!(
+                        !GENERAL[1..].contains(&name) || log_g(&network, &solution).is_finite()
+                    );
+                }
                 other => assert!(!GENERAL.contains(&name), "{name}: {other:?}: {network:?}"),
             }
         }

@@ -79,6 +79,14 @@ fn advice_keeps_to_the_limits_and_to_the_common_options() {
         advice("birth-death", stress_case().into(), Some(1e-3)),
         "no; `linearizer-dm` takes this model"
     );
+    assert_eq!(advice("mva", stress_case().into(), None), "no; `gmom` takes this model");
+    assert!(
+        advice("gmom:farm=true", stress_case().into(), None)
+            .contains("`gmom` takes this model with its other")
+    );
+    let mut crowd = network(&[(10_000_000, 1.0); 2], &[&[1.0, 2.0], &[2.0, 1.0]]);
+    crowd.stations[0].discipline = qnlab_model::Discipline::Fcfs;
+    assert_eq!(advice("mva", crowd.into(), None), "no", "it is too large to simulate");
     let fixed = parsed(
         "class = [{ name = 'a', arrival_rate = 0.5 }]
          station = [{ name = 's', service = { deterministic = 1 }, discipline = 'fcfs' }]",

@@ -119,7 +119,7 @@ pub fn assert_near(solver: &str, network: &Network, solution: &Solution) {
             }
         }
     }
-    if !["auto", "mva", "mva-ld", "cmva", "birth-death", "ctmc"].contains(&solver) {
+    if solution.extra.iter().any(|it| it.kind == MeasureKind::LogG) {
         let ln_g = ln(&means.g);
         let error = (log_g(network, solution) - ln_g).abs();
         assert!(error < 1e-12 * ln_g.abs().max(1.0), "{solver}: log_g: {network:?}");

@@ -20,7 +20,7 @@ mod wavefront;
 
 use crate::{
     contract::{Accuracy, Context, Cost, Prepared, Request, Scope, SolveError, Solver},
-    reduce::{Demands, open},
+    reduce::{Demands, mixed},
 };
 
 pub(crate) static MVA: Solver = Solver {
@@ -29,7 +29,7 @@ pub(crate) static MVA: Solver = Solver {
     accepts: "open, closed or mixed, product form; single-server queues and delays",
     accuracy: Accuracy::Exact,
     scope: Scope::Plain,
-    prepare: |request| open::prepare_mixed(request, prepare_closed),
+    prepare: |request| mixed::prepare_mixed(request, prepare_closed),
     ..Solver::BASIC
 };
 

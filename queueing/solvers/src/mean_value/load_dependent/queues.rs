@@ -137,11 +137,10 @@ impl<'a> Queues<'a> {
         for queue in self.queues.iter().filter(|queue| queue.station.has_speeds_and_a_line()) {
             let customers = &solution.queue_length[queue.index * classes..][..classes];
             let all_customers: f64 = customers.iter().sum();
-            for (&class, &population) in self.classes.iter().zip(&self.population) {
-                // A customer that finds n others is in line for n parts in n + 1 of its stay.
-                let found = all_customers - customers[class] / population as f64;
-                let residence = customers[class] / solution.throughput[class];
-                solution.waiting[queue.index * classes + class] = residence * found / (found + 1.0);
+            for &class in &self.classes {
+                let (of, throughput) = (&self.network.classes[class], solution.throughput[class]);
+                solution.waiting[queue.index * classes + class] =
+                    closed::time_in_line(of, throughput, customers[class], all_customers);
             }
         }
         solution

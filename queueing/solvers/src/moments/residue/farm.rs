@@ -1,4 +1,4 @@
-//! One solve as many jobs. Primes are independent, so a part is a list of primes, and its result is a few
+//! One solve in many parts. Primes are independent, so a part is a list of primes, and its result is a few
 //! residues for each. No step keeps any state: gathering looks at the results so far and asks for what is
 //! missing, so the same step starts a solve, resumes it, replaces unlucky primes and finishes it.
 

@@ -22,12 +22,12 @@ use super::{
     super::{Extended, REPORT_EVERY, table},
     Extras,
     constants::Populations,
-    law::{Law, Stretch},
+    distribution::{Law, Stretch},
     rates::Rates,
 };
 use crate::{
     contract::{Context, Cost, Prepared, SolveError},
-    reduce::open,
+    reduce::mixed,
 };
 
 /// Measured time for one term of a sum.
@@ -42,7 +42,7 @@ pub(super) fn prepare<'a>(
     extras: Extras,
     context: &'a Context,
 ) -> Result<Prepared<'a>, SolveError> {
-    open::check_stability(network)?;
+    mixed::check_stability(network)?;
     let stations = (0..network.stations.len()).map(|index| Rates::of(network, index));
     let stations = stations.collect::<Result<Vec<_>, _>>()?;
     let mut work = Convolution::new(network, extras, context);
@@ -251,7 +251,7 @@ impl<'a> Convolution<'a> {
                 self.serving[cell] = demand * serving;
             };
             let from_outside = law.stretch();
-            open::open_classes(self.network).for_each(|(class, _)| record(class, from_outside));
+            mixed::open_classes(self.network).for_each(|(class, _)| record(class, from_outside));
             for (&class, shares) in self.classes.iter().zip(&one_fewer) {
                 if !shares.is_empty() && !at.station.demand[class].is_zero() {
                     record(class, Law::new(at, shares)?.stretch());
@@ -297,7 +297,7 @@ impl<'a> Convolution<'a> {
             // A cycle too long for a double must not pass for a throughput of zero.
             throughput[r] = if cycle.is_finite() { customers as f64 / cycle } else { f64::NAN };
         }
-        open::open_classes(self.network).for_each(|(r, rate)| throughput[r] = rate.value());
+        mixed::open_classes(self.network).for_each(|(r, rate)| throughput[r] = rate.value());
 
         let mut solution = Solution::default();
         for ((station, times), serving) in rows().zip(self.serving.chunks(classes.len())) {
@@ -312,7 +312,7 @@ impl<'a> Convolution<'a> {
             }));
         }
         self.extra.sort_by_key(|measure| measure.station);
-        if open::open_classes(self.network).next().is_none() {
+        if mixed::open_classes(self.network).next().is_none() {
             self.extra.push(Measure::new(MeasureKind::LogG, None, None, self.constant.ln()));
         }
         (solution.throughput, solution.waiting) = (throughput, self.waiting);

@@ -15,8 +15,8 @@
 //! Analysis of IT Sizing Models", MSc thesis, Imperial College London, 2010, eq. 5.3.1.
 
 mod constants;
+mod distribution;
 mod general;
-mod law;
 mod rates;
 #[cfg(test)]
 mod tests;
@@ -30,7 +30,7 @@ use crate::{
         Accuracy, Context, Cost, OptionKind, OptionSpec, Prepared, Request, Scope, SolveError,
         Solver, VARIANCE,
     },
-    reduce::{closed, open},
+    reduce::{closed, mixed},
 };
 
 pub(crate) static CONVOLUTION: Solver = Solver {
@@ -72,7 +72,7 @@ fn prepare(request: Request) -> Result<Prepared, SolveError> {
     if extras.any() || network.stations.iter().any(|at| !at.is_delay() && !at.is_fixed_rate()) {
         general::prepare(network, extras, context)
     } else {
-        open::prepare_mixed(request, |closed| Algorithm { cost, arrivals }.prepare(closed))
+        mixed::prepare_mixed(request, |closed| Algorithm { cost, arrivals }.prepare(closed))
     }
 }
 

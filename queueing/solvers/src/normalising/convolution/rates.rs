@@ -11,7 +11,7 @@
 use qnlab_model::{Network, Servers, Station};
 
 use super::super::{Extended, table};
-use crate::{contract::SolveError, reduce::open::OpenLoad};
+use crate::{contract::SolveError, reduce::mixed::OpenLoad};
 
 /// One copy of a station.
 pub(super) struct Rates<'a> {

@@ -22,7 +22,7 @@ use qnlab_model::{
 };
 
 use self::chain::Chain;
-use crate::{contract::SolveError, reduce::open::OpenLoad};
+use crate::{contract::SolveError, reduce::mixed::OpenLoad};
 
 /// Rates and visits are rounded here, so a load this close to a station's capacity may well be all of it.
 const ROUNDING: f64 = 1e-12;
