@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from benchmarks import analytic, dispatch, exact, layered, scale, simulation
+from benchmarks import analytic, dispatch, exact, layered, programs, scale, simulation
 from benchmarks.harness import ROOT, Bench, BenchmarkError, Row, SkippedError
 
 SECTIONS: dict[str, Callable[[Bench], Iterator[Row]]] = {
@@ -19,6 +19,7 @@ SECTIONS: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "analytic": analytic.rows,
     "dispatch": dispatch.rows,
     "layered": layered.rows,
+    "programs": programs.rows,
     "scale": scale.rows,
     "simulation": simulation.rows,
 }

@@ -83,14 +83,14 @@ def load(folder: Place, table: Literal["results", "measures", "summary"] = "resu
 def as_frame(path: Path) -> Any:
     import pandas
 
+    loses_digits = [int(part) for part in pandas.__version__.split(".")[:2]] < [3, 1]
     frame = pandas.read_csv(
         path,
         dtype={**dict.fromkeys(TEXT, "object"), "exact": "boolean"},
         keep_default_na=False,
         na_values=[""],
-        # The default loses the last digits.
-        float_precision="round_trip",
         low_memory=False,
+        **({"float_precision": "round_trip"} if loses_digits else {}),
     )
     for name in frame.select_dtypes(exclude=["number", "boolean"]):
         frame[name] = frame[name].map(unquoted, na_action="ignore")

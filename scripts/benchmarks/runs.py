@@ -10,7 +10,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from .harness import Bench, BenchmarkError, SkippedError, output
@@ -22,6 +22,7 @@ SLOTS = len(os.sched_getaffinity(0))
 class Study:
     text: str
     jobs: int
+    files: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass
@@ -69,6 +70,8 @@ def written(bench: Bench, study: Study) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(dir=bench.scratch) as folder:
         file = Path(folder) / "study.toml"
         file.write_text(study.text)
+        for name, text in study.files.items():
+            file.with_name(name).write_text(text)
         yield file
 
 
@@ -89,11 +92,11 @@ def tally(out: Path, study: Study) -> Tally:
     return sums
 
 
-def run_locally(bench: Bench, study: Study) -> tuple[float, Tally]:
+def run_locally(bench: Bench, study: Study, slots: int = SLOTS) -> tuple[float, Tally]:
     """The elapsed time of the whole command, from its start to its finished files."""
     with written(bench, study) as file:
         out, start = file.with_name("out"), time.perf_counter()
-        output(bench.qnlab, "run", file, "--out", out, "--slots", str(SLOTS))
+        output(bench.qnlab, "run", file, "--out", out, "--slots", str(slots))
         return time.perf_counter() - start, tally(out, study)
 
 

@@ -12,8 +12,40 @@ import time
 from pathlib import Path
 
 from clusters import slurm_tests, ssh_tests
-from clusters.lab import QNLAB, Lab, Run, answers, call, eventually, running
-from clusters.studies import local_run, queued, rows, study, wait_for_nothing_left
+from clusters.lab import QNLAB, Lab, Run, answers, call, eventually, processes, running
+from clusters.studies import local_run, over_ssh, queued, rows, study, wait_for_nothing_left
+
+SCHWEITZER = Path(__file__).resolve().parents[2] / "experiments/programs/schweitzer.py"
+
+
+def test_a_python_method_has_the_built_in_errors_over_ssh_and_slurm(lab: Lab) -> None:
+    text = """
+        solvers = ["mine", "schweitzer"]
+        reference = "mva"
+        programs.mine = { python = "mine.py:solve", files = ["method.py"] }
+        [[cases]]
+        kind = "random-network"
+        classes = 3
+        queues = 4
+        population = 12
+        demand = { integers = [1, 50] }
+        samples = 20
+        """
+    lab.write("method.py", SCHWEITZER.read_text())
+    lab.write("mine.py", "import os\nos.system('sleep 654 &')\nfrom method import solve")
+    file = lab.write("own.toml", text)
+    with lab.sshd():
+        runs = [over_ssh(lab, file, "elm 2\n")]
+        runs[0].ends_with(0)
+    runs.append(lab.run(file, "--slurm", "1"))
+    runs[1].ends_with(0)
+    for run in runs:
+        found = rows(run)
+        assert [row["solver"] for row in found] == ["mine", "schweitzer", "mva"] * 20
+        for mine, built_in in zip(found[::3], found[1::3], strict=True):
+            for error in "error_waiting", "error_throughput", "error_response", "error_queue":
+                assert abs(float(mine[error]) - float(built_in[error])) < 1e-6, mine
+    eventually("its children to end", lambda: all("654" not in it for it in processes().values()))
 
 
 def test_a_coordinator_starts_workers_both_ways(lab: Lab) -> None:

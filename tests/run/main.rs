@@ -6,6 +6,7 @@ mod farming;
 mod faults;
 mod lab;
 mod own_files;
+mod programs;
 mod released;
 mod results;
 mod resuming;

@@ -4,6 +4,7 @@
 mod jobs;
 mod mock;
 mod pauses;
+mod programs;
 mod stay;
 
 /// Populations that `mva` solves at once, in about a second, and never.

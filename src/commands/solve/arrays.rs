@@ -81,7 +81,7 @@ fn list<T>(
 }
 
 fn decimal(value: &Value) -> Result<Decimal, &'static str> {
-    value.as_f64().and_then(|it| it.try_into().ok()).ok_or("a number that is not negative")
+    value.as_f64().and_then(|it| it.try_into().ok()).ok_or("a number")
 }
 
 fn whole(value: &Value) -> Result<u64, &'static str> {

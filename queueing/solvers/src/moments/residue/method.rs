@@ -13,8 +13,10 @@ pub(crate) struct Method {
     /// What a model of this shape will cost.
     pub estimate: fn(&IntegerModel) -> Result<Work, SolveError>,
     /// Plans the recursion. If that shows a greater cost, the engine must admit it too.
-    pub plan: fn(&Reduction, &Engine) -> Result<(Box<dyn Runnable>, Handover), SolveError>,
+    pub plan: fn(&Reduction, &Engine) -> Result<Planned, SolveError>,
 }
+
+type Planned = (Box<dyn Runnable>, Handover);
 
 /// The solver that took the model over, and why. Both are empty if none did.
 #[derive(Default)]
