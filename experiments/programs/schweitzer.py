@@ -3,7 +3,7 @@
 from typing import Any
 
 
-def solve(model: dict[str, Any], tolerance: float = 1e-10) -> dict[str, Any]:
+def solve(model: "dict[str, Any]", tolerance: float = 1e-10) -> "dict[str, Any]":
     population, think, demand = model["population"], model["think"], model["demand"]
     classes = range(len(population))
     queue = [[n / len(demand) for n in population] for _ in demand]

@@ -12,8 +12,8 @@ use super::{
     WorkerId,
     farm::{Farm, Harvest},
     losses::MAX_LOSSES,
-    offer::Offer,
-    programs::{Allowing, ProgramJobs},
+    offer::{Allowing, Offer},
+    programs::ProgramJobs,
 };
 use crate::plan::{JobId, Numbering, ProgramId};
 

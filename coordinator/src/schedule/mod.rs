@@ -26,8 +26,7 @@ use roaring::RoaringBitmap;
 pub use self::backlog::Backlog;
 use self::{
     backlog::Cut,
-    offer::Offer,
-    programs::Allowing,
+    offer::{Allowing, Offer},
     run::{Run, Source},
 };
 use crate::plan::{JobId, ProgramId};

@@ -1,6 +1,11 @@
 //! A worker that could take work.
 
-use super::{WorkerId, programs::Allowing};
+use std::collections::BTreeMap;
+
+use super::WorkerId;
+
+/// The workers that take batches and allow programs, each with its host.
+pub type Allowing = BTreeMap<WorkerId, String>;
 
 /// The worker that a batch is cut for, and its surroundings.
 pub struct Offer<'a> {

@@ -4,11 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use roaring::RoaringBitmap;
 
-use super::{WorkerId, offer::Offer};
+use super::{
+    WorkerId,
+    offer::{Allowing, Offer},
+};
 use crate::plan::{JobId, ProgramId};
-
-/// The workers that take batches and allow programs, each with its host.
-pub type Allowing = BTreeMap<WorkerId, String>;
 
 #[derive(Debug, Default)]
 pub struct ProgramJobs {

@@ -10,8 +10,7 @@ use super::{
     backlog::{Backlog, Cut},
     farm::{Advance, Farm},
     losses::given_up,
-    offer::Offer,
-    programs::Allowing,
+    offer::{Allowing, Offer},
     second_opinion::{SecondOpinions, Suspect},
 };
 use crate::plan::JobId;
