@@ -2,6 +2,7 @@
 
 import csv
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -36,7 +37,8 @@ def run(
     """
     if out is None:
         out = Path("results", ask({"name": os.path.abspath(experiment)}))
-    words = [command(), "run", f"--out={os.fspath(out)}", *options]
+    words = [command(), "run", "--with-parent", f"--out={os.fspath(out)}"]
+    words += shlex.split(options) if isinstance(options, str) else options
     words += [] if workers is None else [f"--workers={workers}"]
     last_lines: deque[str] = deque(maxlen=100)
     with subprocess.Popen(

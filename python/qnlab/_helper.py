@@ -53,20 +53,27 @@ idle: list[Helper] = []
 
 
 def plain(value: Any) -> Any:
-    """What JSON makes of numpy's arrays and numbers, and of ranges, fractions and decimals."""
-    if hasattr(value, "tolist"):
-        return value.tolist()
+    """What JSON makes of numpy's and pandas' arrays, of ranges, and of any kind of number."""
+    if getattr(value, "ndim", 0) > 0:
+        return getattr(value, "values", value).tolist()
     return list(value) if isinstance(value, range) else float(value)
 
 
 encode = json.JSONEncoder(default=plain, allow_nan=False).encode
 
 
-def ask(request: dict[str, Any]) -> Any:
+def encoded(value: Any, key: str) -> str:
     try:
-        line = (encode(request) + "\n").encode()
-    except (TypeError, ValueError) as error:
-        raise BadInputError(f"an argument holds what is not a finite number: {error}") from None
+        return encode(value)
+    except (TypeError, ValueError):
+        for inner, item in value.items() if isinstance(value, dict) else ():
+            encoded(item, inner)
+        hint = ", or None for a delay" if key == "servers" else ""
+        raise BadInputError(f"`{key}` must hold only finite numbers{hint}") from None
+
+
+def ask(request: dict[str, Any]) -> Any:
+    line = (encoded(request, "") + "\n").encode()
     helper = take()
     try:
         reply = json.loads(helper.exchange(line))

@@ -1,7 +1,9 @@
 """The installed package, from outside the checkout. `scripts/check-wheel.sh` runs these."""
 
+import fcntl
 import multiprocessing
 import os
+import select
 import shutil
 import signal
 import subprocess
@@ -68,7 +70,9 @@ class Solve(InFolder):
     def test_numpy_arrays(self) -> None:
         import numpy
 
-        answer = qnlab.solve(demand=numpy.ones((2, 2)), population=numpy.array([1.0, 2.0]))
+        answer = qnlab.solve(
+            demand=numpy.ones((2, 2), "longdouble"), population=numpy.array([1.0, 2.0])
+        )
         self.assert_near(answer["throughput"], [1 / 4, 2 / 4])
 
     def test_a_file_is_read_afresh_from_the_current_folder(self) -> None:
@@ -83,7 +87,8 @@ class Solve(InFolder):
             ({"demand": [[1, 2]]}, r"`demand\[0\]` has length 2"),
             ({"demand": [-1]}, "`S1` has a negative demand"),
             ({"population": 2.5}, "whole number"),
-            ({"think": float("nan")}, "finite"),
+            ({"think": float("nan")}, "`think` must hold only finite"),
+            ({"timeout": "5s"}, "`timeout`"),
             ({"solver": "mav"}, "did you mean `mva`"),
             ({"seed": -1}, "`seed`"),
             ({"timeout": 0}, "`timeout`"),
@@ -174,6 +179,19 @@ class Experiments(InFolder):
         self.assertIn(f",{row['seed']},", Path("out/results.csv").read_text())
         last = rows(qnlab.load("out", "measures"))[-1]
         self.assertEqual((last["station"], last["class"]), ("007", "NA"))
+
+    def test_a_run_does_not_outlive_python(self) -> None:
+        study = (EXPERIMENTS / "own-method.toml").read_text()
+        Path("study.toml").write_text(study.replace("programs/schweitzer.py", "mine.py"))
+        os.mkfifo("alive")
+        hang = f"it = open({str(Path('alive').absolute())!r}, 'w'); __import__('time').sleep(50)"
+        Path("mine.py").write_text(f"def solve(model): {hang}")
+        script = "import qnlab; qnlab.run('study.toml', workers=1, quiet=True)"
+        with subprocess.Popen([sys.executable, "-c", script]) as python, Path("alive").open() as it:
+            python.kill()
+            self.assertTrue(select.select([it], [], [], 30)[0], "the program's end is still open")
+        with Path("results/study/.lock").open() as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
 
     def test_a_runs_errors_are_exceptions(self) -> None:
         study = (EXPERIMENTS / "own-method.toml").read_text()

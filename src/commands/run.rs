@@ -42,6 +42,9 @@ pub struct Args {
     /// Run only the I-th of N parts, by default into results/NAME/shard-I-of-N; `merge` joins them
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
+    /// Stop as for Ctrl-C if the process that started this one dies
+    #[arg(long, hide = true)]
+    with_parent: bool,
     #[command(flatten)]
     again: Again,
     #[command(flatten)]
@@ -58,6 +61,11 @@ pub fn run(args: Args) -> Result<(), CliError> {
         return Err(CliError::bad_input(
             "--slots is for local workers, so add --workers; others take their slots from the hosts file or from Slurm",
         ));
+    }
+    #[cfg(target_os = "linux")]
+    if args.with_parent {
+        rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::TERM))
+            .map_err(CliError::unfinished)?;
     }
     let experiment = Experiment::load(&args.experiment).map_err(CliError::bad_input)?;
     for warning in &experiment.warnings {

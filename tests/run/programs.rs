@@ -104,7 +104,7 @@ fn an_edit_runs_only_the_programs_rows_and_undoing_it_runs_none() {
 #[test]
 fn options_and_the_seed_reach_one_process_whose_start_is_in_no_row() {
     let program = "[programs.mine]\npython = 'mine.py:solve'\nfiles = ['method.py']";
-    let solvers = "solvers = [{ name = 'mine', step = [0.5, 2], word = 'x' }]\nlimits.time = '2s'";
+    let solvers = "solvers = [{ name = 'mine', step = { from = 0.5, to = 2, step = 1.5 }, word = 'x' }]\nlimits.time = '2s'";
     let lab = Lab::with(&format!("{solvers}\n{program}\n{CASES}"));
     lab.write("method.py", SCHWEITZER);
     lab.write(
@@ -118,7 +118,7 @@ def solve(model, step, word):
     let rows = lab.results("out");
     let pid = rows[0]["message"].split(' ').next().unwrap();
     assert_eq!(rows.len(), 6);
-    for (row, step) in rows.iter().zip(["0.5", "2"].iter().cycle()) {
+    for (row, step) in rows.iter().zip(["0.5", "2.0"].iter().cycle()) {
         assert_eq!(row["message"], format!("{pid} {step} x {}", row["seed"]));
         assert!(row["solver"].contains(&format!("step={step}")));
     }
@@ -169,4 +169,25 @@ fn a_bad_definition_is_refused_with_its_line() {
         let printed = lab(definition, CASES).qnlab("check study.toml", 2);
         assert!(printed.contains(cause), "{definition}: {printed}");
     }
+}
+
+#[test]
+fn a_folder_or_a_wide_pattern_travels_without_the_results() {
+    let lab = lab("python = 'mine.py:solve'\nfiles = ['**/*.py', 'data']", CASES);
+    fs::create_dir_all(lab.path("data/inner")).unwrap();
+    lab.write("data/inner/table", "");
+    lab.write("mine.py", "open('data/inner/table')\nfrom method import solve");
+    lab.qnlab("run study.toml", 0);
+    assert!(lab.qnlab("run study.toml", 0).contains("0 to run"));
+
+    let with = |definition: &str| {
+        lab.write(
+            "other.toml",
+            &format!("solvers = ['mine']\n[programs.mine]\n{definition}\n{CASES}"),
+        )
+    };
+    with("python = 'mine.py:solve'\nfiles = ['**/*']");
+    assert!(lab.qnlab("check other.toml", 2).contains("of a results folder"));
+    with(&format!("command = ['/bin/sh', {:?}]", lab.path("mine.py")));
+    assert_eq!(lab.qnlab("check other.toml", 0).matches("does not travel").count(), 1);
 }

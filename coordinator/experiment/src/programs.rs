@@ -64,6 +64,14 @@ fn read_definition(
             .as_list()
             .ok_or_else(|| node.expected(r#"a list of words, such as ["octave", "mine.m"]"#))?;
         let words = strings(&list)?;
+        // The first may be an interpreter, such as /usr/bin/python3.
+        let is_own = |&(at, word): &(usize, &String)| {
+            word.starts_with('/') && files.is_a_file(word) && (at > 0 || files.is_beside(word))
+        };
+        warnings.extend(words.iter().enumerate().filter(is_own).map(|(_, word)| {
+            let cause = format!("`{word}` does not travel, and an edit to it runs no row again; give its path from the experiment's folder");
+            node.error(cause).to_string()
+        }));
         // A script that the command names is one of its files, even if `files` does not say so.
         let named = words.iter().map(|word| normalized(word));
         let own = named.filter(|path| !path.starts_with('/') && files.is_a_file(path));
@@ -71,10 +79,21 @@ fn read_definition(
         (Launch::Command(words), paths)
     };
     for pattern in table.get("files").iter().flat_map(Node::items) {
-        let found = files.paths_of(&pattern, warnings)?;
-        // Python rewrites these whenever it likes, which would run every row again.
-        let found = found.into_iter().filter(|path| !path.split('/').any(|it| it == "__pycache__"));
-        paths.extend(found.map(|path| (path, pattern.clone())));
+        let mut found = files.paths_under(&pattern, warnings)?;
+        // These change from one run to the next, which would run every row again.
+        let is_derived = |name: &str| {
+            ["__pycache__", "programs-as-run"].contains(&name)
+                && !pattern.as_str().is_some_and(|it| it.contains(name))
+        };
+        found.retain(|path| !path.split('/').any(is_derived));
+        if let Some(journal) =
+            found.iter().find(|path| path.rsplit('/').next() == Some("journal.sqlite"))
+        {
+            return Err(pattern.error(format_args!(
+                "takes in `{journal}`, of a results folder; give a narrower pattern"
+            )));
+        }
+        paths.extend(found.into_iter().map(|path| (path, pattern.clone())));
     }
     let mut definition = Definition::new(name, launch);
     for (path, node) in paths {

@@ -123,6 +123,29 @@ impl ModelFiles {
         self.expand(&written, node, warnings)
     }
 
+    /// As [`paths_of`](Self::paths_of), but a folder stands for all that it holds.
+    pub fn paths_under(
+        &mut self,
+        node: &Node,
+        warnings: &mut Vec<String>,
+    ) -> Result<Vec<String>, InputError> {
+        let written = self.as_written(node)?;
+        let folder = written.strip_suffix("/**").unwrap_or(&written);
+        if self.is_a_file(&written) || folder.contains(WILDCARDS) {
+            return self.paths_of(node, warnings);
+        }
+        self.expand(&format!("{folder}/**/*"), node, warnings)
+            .or_else(|_| self.paths_of(node, warnings))
+    }
+
+    /// Whether an absolute path leads into the experiment's folder.
+    pub fn is_beside(&self, path: &str) -> bool {
+        Path::new(".")
+            .join(&self.folder)
+            .canonicalize()
+            .is_ok_and(|folder| Path::new(path).starts_with(folder))
+    }
+
     fn expand(
         &mut self,
         written: &str,

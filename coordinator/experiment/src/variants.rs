@@ -3,7 +3,7 @@
 use std::{collections::HashMap, rc::Rc, sync::Arc};
 
 use qnlab_model::{
-    InputError,
+    Decimal, InputError,
     input::{Node, Table},
     nearest_name,
 };
@@ -206,18 +206,22 @@ fn read_table(table: &Table, programs: &[Arc<Program>]) -> Result<Vec<Variant>, 
     Ok(labels.into_iter().zip(specs).map(|(label, spec)| Variant { label, spec }).collect())
 }
 
-/// A program is given each value with its type, so its strings are quoted.
-fn read_option_values(node: &Node, quotes_strings: bool) -> Result<Vec<String>, InputError> {
+/// A program is given each value with its type, so its strings are quoted, and a range of reals has no integers.
+fn read_option_values(node: &Node, is_for_a_program: bool) -> Result<Vec<String>, InputError> {
     if node.as_table().is_some() {
         let axis = Axis::read(node)?;
         // One value too many is enough to be refused.
         let indices = (0..axis.len()).take(MAX_VARIANTS + 1);
-        return Ok(indices.map(|index| axis.pick(&mut Cursor(index)).to_string()).collect());
+        let values = Vec::from_iter(indices.map(|index| axis.pick(&mut Cursor(index))));
+        let are_reals = is_for_a_program && values.iter().any(|it| it.value().fract() != 0.0);
+        let text =
+            |it: &Decimal| if are_reals { format!("{:?}", it.value()) } else { it.to_string() };
+        return Ok(values.iter().map(text).collect());
     }
     distinct_items(node, |item| {
         let quoted = item
             .as_str()
-            .filter(|_| quotes_strings)
+            .filter(|_| is_for_a_program)
             .map(|text| serde_json::Value::from(text).to_string());
         quoted
             .or_else(|| item.scalar_text())

@@ -36,7 +36,10 @@ impl View {
         let mut status = self.status.clone();
         if let Some((progress, hindrances)) = &self.progress {
             let progress = *progress.borrow();
-            (status.hindrances, status.is_stuck) = (hindrances.borrow().clone(), progress.is_stuck);
+            if progress.counts.total() < progress.jobs || progress.is_stuck {
+                (status.hindrances, status.is_stuck) =
+                    (hindrances.borrow().clone(), progress.is_stuck);
+            }
             (status.jobs, status.underway) = (progress.jobs, progress.underway);
             status.workers = progress.workers as u64;
             (status.rows, status.failed) =

@@ -166,6 +166,8 @@ impl<'a> Means<'a> {
         let waiting = match solution.waiting.get(cell) {
             Some(waiting) => throughput * waiting,
             None if station.is_delay() => 0.0,
+            // The means alone do not tell how many of its customers stand in line.
+            None if station.has_speeds_and_a_line() => f64::NAN,
             // Rounding, or a station that outruns its customers' demand, must not give a negative wait.
             None => (customers - work).max(0.0),
         };

@@ -41,7 +41,7 @@ struct Solve {
     solver: String,
     settings: Vec<String>,
     seed: Option<String>,
-    timeout: Option<f64>,
+    timeout: Option<serde_json::Value>,
 }
 
 #[derive(Deserialize)]
@@ -117,8 +117,11 @@ impl Server {
         let model = Arc::new(self.model(model, &settings)?);
         let seed = seed.as_ref().map_or(Ok(Context::default().seed), |seed| seed.parse());
         let seed = seed.map_err(|_| "`seed` must be a whole number from 0 to 2^64 - 1")?;
-        let time = |seconds| Duration::try_from_secs_f64(seconds).ok().filter(|it| !it.is_zero());
+        let time = |seconds: &serde_json::Value| {
+            Duration::try_from_secs_f64(seconds.as_f64()?).ok().filter(|it| !it.is_zero())
+        };
         let timeout = timeout
+            .as_ref()
             .map(|it| time(it).ok_or("`timeout` must be a number of seconds above 0"))
             .transpose()?;
         if self.memory.1.elapsed() > MEMORY_REFRESH {

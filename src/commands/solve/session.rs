@@ -62,7 +62,7 @@ impl Session {
         let result = result.or_else(Answer::of_estimates);
         let outcome = Outcome { case, settings, model: &task.model, solver, time, status, result };
         if let Some(row) = recorded {
-            warn_of_difference(&row, &outcome);
+            warn_of_difference(&row, &outcome, task.spec.as_program().is_some());
         }
         self.printer.print(&outcome)
     }
@@ -76,7 +76,7 @@ impl Session {
     }
 }
 
-fn warn_of_difference(row: &Recorded, outcome: &Outcome) {
+fn warn_of_difference(row: &Recorded, outcome: &Outcome, is_program: bool) {
     let solution = match &outcome.result {
         Ok(Answer::Fractions(_)) => return,
         Ok(Answer::Doubles(solution)) => Some(solution),
@@ -86,6 +86,7 @@ fn warn_of_difference(row: &Recorded, outcome: &Outcome) {
         return;
     }
     let cause = match row.build == BUILD {
+        _ if is_program => "the program may depend on more than its files and its seed, or a limit fell differently".into(),
         true => "a limit on time or memory can fall differently each time".into(),
         false => format!("it is from build {} of the solvers, and this is {BUILD}", row.build),
     };

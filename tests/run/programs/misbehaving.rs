@@ -89,7 +89,7 @@ fn a_hang_or_a_leak_ends_at_its_limit() {
 #[test]
 fn a_command_that_breaks_the_protocol_is_told_how() {
     for (statements, cause) in [
-        ("continue", "must then be flushed"),
+        ("continue", "then flush its output"),
         ("print(reply)", "two replies"),
         ("reply = reply[:-1]", "the JSON is broken"),
     ] {
@@ -114,6 +114,8 @@ fn a_program_that_cannot_start_is_reported_once_and_the_rest_is_kept() {
         ("python = 'mine.py:solve'", "\ndef solve(:", "(mine.py, line 2)"),
         ("python = 'mine.py:solve'", "import no_such_module", "No module named 'no_such_module'"),
         ("command = ['no-such-command']", "", "`no-such-command` cannot be run"),
+        ("command = ['mine.py']", "", "put ./ before"),
+        ("command = ['python3 mine.py']", "", "an item of its own"),
     ] {
         let lab = lab(definition, CASES);
         lab.write("mine.py", source);

@@ -28,6 +28,7 @@ fn jobs_wait_for_a_worker_that_allows_programs_and_say_why() {
     let _willing = service.start("worker --slots 1 --allow-programs");
     submit.finish(0);
     assert_same_errors(&lab, "out");
+    assert!(!service.ask("status", 0).contains("--allow-programs"));
     assert!(lab.path("ran").exists() && lab.path("out/programs-as-run/mine/method.py").exists());
 }
 

@@ -61,12 +61,16 @@ def explain(error: BaseException) -> str:
         gist += f" ({os.path.relpath(file, START) if own is not places else file}, line {line})"
     if isinstance(error, ModuleNotFoundError):
         gist += "; install it for this host's python3, or list its file in `files`"
+    if isinstance(error, FileNotFoundError) and not os.path.isabs(str(error.filename)):
+        gist += "; a file of your own must be listed in `files`"
     return gist
 
 
 def plain(value: Any) -> Any:
-    """What JSON makes of numpy's arrays and numbers, and of fractions and decimals."""
-    return value.tolist() if hasattr(value, "tolist") else float(value)
+    """What JSON makes of numpy's and pandas' arrays, and of any kind of number."""
+    if getattr(value, "ndim", 0) > 0:
+        return getattr(value, "values", value).tolist()
+    return float(value)
 
 
 def processor_time() -> float:

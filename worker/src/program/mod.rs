@@ -286,7 +286,7 @@ fn blame(mishap: &Mishap, limits: Limits, log: &Log) -> SolveError {
         }
         (Mishap::Mute, ..) => {
             let cause = "the program is waiting for its next request, but has not answered this one; \
-                a reply is one line of JSON, with a line break, and the output must then be flushed";
+                it must read one line, answer with one line of JSON and a line break, and then flush its output";
             SolveError::new(Status::Failed, quoting(cause.into(), log))
         }
         _ => SolveError::new(

@@ -13,6 +13,7 @@ use std::{
 };
 
 use qnlab_solvers::{Launch, Limits, ProgramCall};
+use rustix::io::Errno;
 
 use super::{
     guard::Guard,
@@ -102,7 +103,17 @@ impl Running {
                 Launch::Command(words) => words[0].clone(),
                 _ => command.get_program().display().to_string(),
             };
-            io::Error::other(format!("`{name}` cannot be run: {error}"))
+            let hint = match Errno::from_io_error(&error) {
+                Some(Errno::NOEXEC) => "; a script needs a first line such as #!/bin/sh",
+                Some(Errno::NOENT) if name.contains(' ') => {
+                    "; give each word as an item of its own"
+                }
+                Some(Errno::NOENT) if !name.contains('/') && folder.join(&name).is_file() => {
+                    "; put ./ before a file of your own"
+                }
+                _ => "",
+            };
+            io::Error::other(format!("`{name}` cannot be run: {error}{hint}"))
         })?;
         Ok(Self {
             pipes: Pipes::of(&mut child)?,

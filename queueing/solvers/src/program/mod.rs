@@ -4,6 +4,7 @@
 //! a worker's business.
 
 mod arrays;
+mod as_file;
 mod call;
 mod definition;
 mod question;

@@ -2,17 +2,18 @@
 
 use std::path::{Path, PathBuf};
 
-use qnlab_model::{MeasureKind, Model, ModelFile, Network, Solution};
+use qnlab_model::{Class, Load, MeasureKind, Model, Network, Solution};
 use serde_json::Map;
 
 use super::{
     arrays::Arrays,
+    as_file::AsFile,
     call::ProgramCall,
     reply::{Fields, Reply, mistake},
 };
 use crate::{
     contract::{Scope, SolveError, checked},
-    reduce::{Form, closed},
+    reduce::Form,
 };
 
 const PROTOCOL: u32 = 1;
@@ -28,8 +29,12 @@ pub struct Question<'a> {
     pub file: Option<(PathBuf, String)>,
     call: &'a ProgramCall,
     form: Form<'a>,
-    /// None if the model is given as a file.
-    arrays: Option<Arrays>,
+    shown: Shown,
+}
+
+enum Shown {
+    Arrays(Arrays),
+    File(AsFile),
 }
 
 impl ProgramCall {
@@ -44,21 +49,22 @@ impl ProgramCall {
         let program = self.program();
         let scope = if program.format.is_some() { Scope::AsWritten } else { Scope::Plain };
         let (form, mut request) = (Form::of(model, scope)?, Map::new());
-        let (mut arrays, mut file) = (None, None);
-        if let Some(format) = &program.format {
+        let (shown, file) = if let Some(format) = &program.format {
             let path = folder.join(format!("model.{format}"));
             request.insert("file".into(), path.to_string_lossy().into());
             request.insert("format".into(), format.as_str().into());
-            file = Some((path, text_of(model, format)?));
+            let (text, as_file) = AsFile::write(model, format)?;
+            (Shown::File(as_file), Some((path, text)))
         } else {
-            let arrays = arrays.insert(Arrays::of(form.model(), &program.accepts)?);
+            let arrays = Arrays::of(form.model(), &program.accepts)?;
             arrays.describe(network_of(&form), &program.accepts, &mut request);
-        }
+            (Shown::Arrays(arrays), None)
+        };
         request.insert("protocol".into(), PROTOCOL.into());
         request.insert("options".into(), self.options());
         request.insert("seed".into(), seed.into());
         let line = serde_json::Value::Object(request).to_string() + "\n";
-        Ok(Question { line, file, call: self, form, arrays })
+        Ok(Question { line, file, call: self, form, shown })
     }
 }
 
@@ -66,31 +72,20 @@ fn network_of<'a>(form: &'a Form) -> &'a Network {
     form.model().as_network().expect("only a plain network has arrays")
 }
 
-fn text_of(model: &Model, format: &str) -> Result<String, SolveError> {
-    let converted = match format {
-        "jmva" => model.to_jmva(),
-        "qn" => model.to_qn(),
-        "lqn" => model.to_lqn(),
-        _ if model.as_layered().is_some() => {
-            return Err(SolveError::unsupported("a layered model has no TOML form"));
-        }
-        _ => return Ok(model.to_toml()),
-    };
-    converted.map(|it| it.text).map_err(|error| SolveError::unsupported(error.to_string()))
-}
-
 impl Question<'_> {
     /// What a line that [`reply_in`](super::reply_in) has found means. Any fault in it is `failed`.
     pub fn read(&self, reply: &str) -> Reply {
         Reply::read(reply, |fields| {
-            let mut solution = match &self.arrays {
-                Some(arrays) => self.in_arrays(fields, arrays)?,
-                None => self.by_name(fields)?,
+            let mut solution = match &self.shown {
+                Shown::Arrays(arrays) => self.in_arrays(fields, arrays)?,
+                Shown::File(file) => file.solution(self.form.model(), fields)?,
             };
+            solution.exact = self.call.program().exact;
             solution.solved_by = self.call.program().name.clone().into();
             solution.iterations = fields.iterations()?;
-            let notes =
-                [fields.text("note")?, &solution.note].into_iter().filter(|it| !it.is_empty());
+            let notes = [fields.text("note")?, fields.text("message")?, &solution.note]
+                .into_iter()
+                .filter(|it| !it.is_empty());
             solution.note = notes.collect::<Vec<_>>().join("; ");
             checked(self.form.lift(solution))
         })
@@ -100,68 +95,29 @@ impl Question<'_> {
         let (network, classes) = (network_of(&self.form), arrays.classes.len());
         let throughput = fields.per_class("throughput", classes)?;
         let queue_length = fields.per_cell("queue_length", arrays.stations.len(), classes)?;
-        let mut solution = arrays.solution(network, &throughput, &queue_length);
-        // No reply has the time in such a line, which is therefore estimated.
-        let has_lines = network.stations.iter().any(|at| at.has_speeds_and_a_line());
-        if has_lines {
-            closed::estimate_waits(network, &mut solution);
+        if let Some(class) = throughput.iter().position(|&it| it == 0.0) {
+            return Err(mistake(format!(
+                "`throughput[{class}]` is 0, but the class has customers"
+            )));
         }
-        solution.exact = self.call.program().exact && !has_lines;
+        let mut solution = arrays.solution(network, &throughput, &queue_length);
         solution.note = miscount(self.form.model(), &solution).unwrap_or_default();
         Ok(solution)
-    }
-
-    fn by_name(&self, fields: &Fields) -> Result<Solution, SolveError> {
-        let (model, mut solution) = (self.form.model(), Solution::default());
-        let respelled = self.respelled();
-        solution.extra = fields.measures(respelled.as_ref().unwrap_or(model))?;
-        if solution.extra.is_empty() {
-            return Err(mistake("`measures` is empty".into()));
-        }
-        if let Some(network) = model.as_network() {
-            fill_lists(network, model, &mut solution);
-        }
-        solution.exact = self.call.program().exact;
-        Ok(solution)
-    }
-
-    /// A `.lqn` file may spell the names of the model's parts in its own way, but keeps their order.
-    fn respelled(&self) -> Option<Model> {
-        let (path, text) =
-            self.file.as_ref().filter(|_| self.form.model().as_layered().is_some())?;
-        Some(ModelFile::parse(&path.to_string_lossy(), text.as_bytes()).ok()?.model)
-    }
-}
-
-/// Lets every other measure follow, if the named ones include each throughput and each queue length.
-fn fill_lists(network: &Network, model: &Model, solution: &mut Solution) {
-    let classes = || 0..network.classes.len();
-    let lists = {
-        let given = solution.indexed(model);
-        let throughput = classes().map(|r| given(MeasureKind::Throughput, None, Some(r)));
-        let cells = (0..network.stations.len()).flat_map(|k| classes().map(move |r| (k, r)));
-        let queue_length = cells.map(|(k, r)| {
-            let unvisited = network.stations[k].demand[r].is_zero().then_some(0.0);
-            given(MeasureKind::QueueLength, Some(k), Some(r)).or(unvisited)
-        });
-        throughput.collect::<Option<_>>().zip(queue_length.collect::<Option<_>>())
-    };
-    if let Some(lists) = lists {
-        (solution.throughput, solution.queue_length) = lists;
     }
 }
 
 /// Queue lengths by class and then station have the right shape in a square model, but lose customers.
 fn miscount(model: &Model, solution: &Solution) -> Option<String> {
-    model.as_network()?.classes.iter().enumerate().find_map(|(r, class)| {
-        let population = class.population().filter(|&it| it > 0)? as f64;
-        let present = solution.measure(model, MeasureKind::QueueLength, None, Some(r))?;
-        let counted = present + solution.throughput[r] * class.think.value();
-        ((counted - population).abs() > MISCOUNT * population).then(|| {
-            format!(
-                "the answer accounts for {counted:.3} of the {population} customers of `{}`; is `queue_length` by station, then class?",
-                class.name
-            )
-        })
+    let is_off = |found: f64, right: f64| right > 0.0 && (found - right).abs() > MISCOUNT * right;
+    let mut classes = model.as_network()?.classes.iter().zip(&solution.throughput).enumerate();
+    classes.find_map(|(r, (Class { name, load, think, .. }, &throughput))| match *load {
+        Load::Open(ref rate) => is_off(throughput, rate.value()).then(|| format!("the throughput of `{name}` is {throughput}, but its arrival rate is {rate}")),
+        Load::Closed(population) => {
+            let present = solution.measure(model, MeasureKind::QueueLength, None, Some(r))?;
+            let counted = present + throughput * think.value();
+            is_off(counted, population as f64).then(|| format!(
+                "the answer accounts for {counted:.3} of the {population} customers of `{name}`; check `throughput`, and that `queue_length` is by station, then class"
+            ))
+        }
     })
 }

@@ -2,7 +2,7 @@
 
 use std::{collections::HashMap, time::Duration};
 
-use qnlab_model::{Measure, MeasureKind, Model, Solution, input::suggest};
+use qnlab_model::{Measure, MeasureKind, Solution, input::suggest};
 use serde_json::{Map, Value};
 
 use crate::contract::{SolveError, Status, measure_list::KINDS};
@@ -134,8 +134,18 @@ impl Fields {
 
     fn required(&self, key: &str) -> Result<&Value, SolveError> {
         self.0.get(key).ok_or_else(|| {
-            let keys: Vec<_> = self.0.keys().take(10).map(|key| shortened(key, 40)).collect();
-            mistake(format!("there is no `{key}`, but only `{}`", keys.join("`, `")))
+            // The loop around a Python function adds these.
+            let own = self
+                .0
+                .keys()
+                .filter(|key| !["status", "seconds", "cpu_seconds"].contains(&key.as_str()));
+            let keys: Vec<_> = own.take(10).map(|key| shortened(key, 40)).collect();
+            let others = if keys.is_empty() {
+                String::new()
+            } else {
+                format!(", but only `{}`", keys.join("`, `"))
+            };
+            mistake(format!("there is no `{key}`{others}"))
         })
     }
 
@@ -168,10 +178,13 @@ impl Fields {
         Ok(rows.collect::<Result<Vec<_>, _>>()?.concat())
     }
 
-    /// Its `measures`, whose stations and classes have the model's names.
-    pub fn measures(&self, model: &Model) -> Result<Vec<Measure>, SolveError> {
-        let stations = Names::of("station", (0..).map_while(|at| model.station_name(at)));
-        let classes = Names::of("class", (0..).map_while(|at| model.class_name(at)));
+    /// Its `measures`, whose stations and classes have these names.
+    pub fn measures(
+        &self,
+        stations: &[String],
+        classes: &[String],
+    ) -> Result<Vec<Measure>, SolveError> {
+        let (stations, classes) = (Names::of("station", stations), Names::of("class", classes));
         let kinds = KINDS.into_iter().chain([MeasureKind::QueueLengthVariance, MeasureKind::LogG]);
         let mut places = HashMap::new();
         let read = |(index, item): (usize, &Value)| {
@@ -211,8 +224,9 @@ struct Names<'a> {
 }
 
 impl<'a> Names<'a> {
-    fn of(key: &'static str, names: impl Iterator<Item = &'a str>) -> Self {
-        let (names, mut indices) = (Vec::from_iter(names), HashMap::new());
+    fn of(key: &'static str, names: &'a [String]) -> Self {
+        let (names, mut indices) =
+            (Vec::from_iter(names.iter().map(String::as_str)), HashMap::new());
         for (index, &name) in names.iter().enumerate() {
             // A task and a processor may share a name, which then names neither.
             indices.entry(name).and_modify(|known| *known = None).or_insert(Some(index));
@@ -233,8 +247,8 @@ impl<'a> Names<'a> {
         };
         let fault = match self.indices.get(name) {
             Some(&Some(index)) => return Ok(Some(index)),
-            Some(None) => "which two of the model's stations are called".into(),
-            None => format!("which the model lacks; {}", suggest(name, self.names.iter().copied())),
+            Some(None) => "which two of the file's stations are called".into(),
+            None => format!("which the file lacks; {}", suggest(name, self.names.iter().copied())),
         };
         Err(mistake(format!("`{}` is `{name}`, {fault}", place(self.key))))
     }

@@ -132,6 +132,7 @@ fn a_faulty_reply_fails_with_its_place() {
             "`queue_length` has length 2, and must be a list for each of the 3 stations",
         ),
         ("[1, 1]", "[[1, 1], [1, 1], [1, -1e-9]]", "`queue_length[2][1]` is negative (-1e-9)"),
+        ("[1, 0]", good, "`throughput[1]` is 0, but the class has customers"),
         ("[1, 1]", "[1, 1, 1]", "`queue_length[0]` has length 1"),
         ("[1, 1]", "[[1, 1]", "the JSON is broken"),
         ("[1, 1]", &format!("{good}, \"seconds\": -1"), "`seconds` must be a number of seconds"),
@@ -212,11 +213,52 @@ fn a_program_that_takes_a_file_answers_with_named_measures() {
     assert_eq!(solution.extra[0].half_width, Some(0.01));
     let error = read(&call, &model, &reply("S1")).unwrap_err();
     assert!(
-        error.message.contains("`measures[1].station` is `S1`, which the model lacks"),
+        error.message.contains("`measures[1].station` is `S1`, which the file lacks"),
         "{error}"
     );
     let lqn = self::call(|it| it.format = Some("lqn".into()));
     assert_eq!(request(&lqn, &model).unwrap_err().status, Status::Unsupported);
+}
+
+#[test]
+fn an_exact_answer_to_the_file_is_the_exact_answer_to_the_model() {
+    // Both formats change something here: the names, the visits, the copies or the think time.
+    let model = parsed(
+        "class = [{ name = 'C2', population = 3, think = 2 }, { name = 'C1', population = 1 }]
+         station = [{ name = 'S2', service = [0.1, 0.3], visits = [10, 2] },
+                    { name = 'Think', demand = [0.5, 2], copies = 2 }]",
+    );
+    let exact = try_solve_model("mva", &model).unwrap();
+    for format in ["toml", "qn", "jmva"] {
+        let call = call(|it| it.format = Some(format.into()));
+        let (path, text) = call.ask(&model, 1, Path::new("/x")).unwrap().file.unwrap();
+        // Other tools take the think times for a station.
+        let text = text.replace("<?qnlab think?>", "");
+        let seen = ModelFile::parse(path.to_str().unwrap(), text.as_bytes()).unwrap().model;
+        let named = try_solve_model("mva", &seen).unwrap().measures(&seen).into_iter().map(|it| {
+            let (station, class) = (it.station.map(|k| seen.station_name(k)), it.class.map(|r| seen.class_name(r)));
+            json!({ "measure": it.kind.name(), "station": station, "class": class, "value": it.value })
+        });
+        let reply = json!({ "measures": Value::from_iter(named) }).to_string();
+        let found = read(&call, &model, &reply).unwrap();
+        for it in exact.measures(&model).iter().filter(|it| it.kind != LogG) {
+            let value = found.measure(&model, it.kind, it.station, it.class).unwrap();
+            assert!((value - it.value).abs() < 1e-12, "{format}: {value} for {it:?}");
+        }
+    }
+}
+
+#[test]
+fn what_a_reply_does_not_tell_is_left_out_and_a_wrong_open_flow_gets_a_note() {
+    let call = call(|it| it.accepts = ["speeds".into(), "open".into()].into());
+    let model = parsed(
+        "class = [{ name = 'a', arrival_rate = 0.5 }]
+         station = [{ name = 'q', demand = 1, discipline = 'fcfs', speeds = [1, 2] }]",
+    );
+    let found = read(&call, &model, r#"{"throughput": 5, "queue_length": 1}"#).unwrap();
+    let at_station = |kind| found.measure(&model, kind, Some(0), Some(0));
+    assert_eq!([ResponseTime, WaitingTime, Utilization].map(at_station), [Some(0.2), None, None]);
+    assert_eq!(found.note, "the throughput of `a` is 5, but its arrival rate is 0.5");
 }
 
 #[test]

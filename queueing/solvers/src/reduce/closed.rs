@@ -107,22 +107,6 @@ pub(crate) fn time_in_line(class: &Class, throughput: f64, own: f64, all: f64) -
     own / throughput * found / (found + 1.0)
 }
 
-/// Gives a solution its waits, from its throughputs and queue lengths alone.
-pub(crate) fn estimate_waits(network: &Network, solution: &mut Solution) {
-    let rows = solution.queue_length.chunks(network.classes.len());
-    let waits = network.stations.iter().zip(rows).flat_map(|(station, row)| {
-        let all: f64 = row.iter().sum();
-        solution.throughput.iter().enumerate().map(move |(r, &throughput)| match throughput {
-            0.0 => 0.0,
-            _ if station.has_speeds_and_a_line() => {
-                time_in_line(&network.classes[r], throughput, row[r], all)
-            }
-            _ => (row[r] / throughput - station.demand[r].value()).max(0.0),
-        })
-    });
-    solution.waiting = waits.collect();
-}
-
 /// Whether every class that has customers and visits the station has the same service time there.
 pub(crate) fn serves_classes_alike(network: &Network, station: &Station) -> bool {
     let mut services = (0..network.classes.len())
