@@ -23,6 +23,7 @@ const EXAMPLES: &[&str] = &[
     "solvers",
     "solvers model.toml --set population=1000",
     "check experiment.toml",
+    "check experiment.toml --export cases",
     "coordinator --listen 0.0.0.0:7700 --state lab",
     "submit experiment.toml --connect head:7700 --detach",
     "status --connect head:7700",

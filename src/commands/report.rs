@@ -15,10 +15,10 @@ pub struct Args {
     /// The results folder; its run may be unfinished, or still going
     #[arg(value_name = "DIR")]
     folder: PathBuf,
-    /// Add an accuracy table by this column of results.csv; may be repeated
+    /// Add an accuracy table by this column of results.csv, or by two as in `classes,queues`; may be repeated
     #[arg(long, value_name = "PARAMETER")]
     by: Vec<String>,
-    /// State improvements in accuracy over this solver [default: rf, where it ran]
+    /// State improvements in accuracy over this solver [default: the experiment's `report.against`, else rf]
     #[arg(long, value_name = "SOLVER")]
     against: Option<String>,
 }

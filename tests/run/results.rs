@@ -131,3 +131,35 @@ fn bad_input_is_refused_before_anything_is_written() {
     assert!(lab.qnlab("run missing.toml", 2).contains("missing.toml"));
     assert!(!lab.path("results").exists());
 }
+
+#[test]
+fn exported_models_give_their_rows_and_an_edited_one_stays() {
+    let lab = Lab::with(
+        "solvers = ['sim:max_samples=2000']
+         cases = [{ kind = 'model', file = 'queue.toml', sweep.capacity.q = [1, 3] }, { kind = 'model', file = 'tasks.lqn' }]",
+    );
+    lab.write("times.txt", "1 2 0.5");
+    lab.write(
+        "queue.toml",
+        "class = [{ name = 'a', arrival_rate = 1 }]
+         station = [{ name = 'q', capacity = 2, service = { trace = 'times.txt' } }]",
+    );
+    lab.write("tasks.lqn", "P 1 p cpu f -1 T 1 t v n get -1 cpu -1 E 1 s get 1 -1 a get 0.5 -1");
+    lab.qnlab("run study.toml --out out", 0);
+    assert!(lab.qnlab("check study.toml --export models", 0).contains("3 models in models"));
+    let (rows, measures) = (lab.results("out"), lab.csv("out/measures.csv"));
+    for (row, extension) in rows.iter().zip(["toml", "toml", "lqn"]) {
+        let (case, solver, seed) = (&row["case"], &row["solver"], &row["seed"]);
+        let solve =
+            format!("solve models/{case}.{extension} --solver {solver} --seed {seed} --format csv");
+        let printed = lab.qnlab(&solve, 0);
+        let mut own = measures.iter().filter(|it| it["case"] == *case).peekable();
+        assert!(own.peek().is_some() && own.all(|it| printed.contains(&it["value"])), "{printed}");
+    }
+    let edited = format!("models/{}.toml", rows[0]["case"]);
+    lab.write(&edited, "mine");
+    assert!(
+        lab.qnlab("check study.toml --export models", 1).contains("left 1 file with other text")
+    );
+    assert_eq!(std::fs::read_to_string(lab.path(&edited)).unwrap(), "mine");
+}

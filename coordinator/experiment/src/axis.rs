@@ -1,8 +1,8 @@
 //! The values that a parameter takes: one number, a list, or a range that is exact in decimal.
 
-use std::{collections::HashSet, ops::RangeInclusive};
+use std::{collections::HashSet, num::NonZero, ops::RangeInclusive};
 
-use bigdecimal::{BigDecimal, ToPrimitive};
+use bigdecimal::{BigDecimal, RoundingMode, ToPrimitive};
 use qnlab_model::{
     Decimal, InputError,
     input::{Node, Table},
@@ -10,7 +10,11 @@ use qnlab_model::{
 
 use super::{MAX_JOBS, TOO_MANY_JOBS};
 
-pub(super) const RANGE_KEYS: &[&str] = &["from", "to", "step"];
+pub(super) const RANGE_KEYS: &[&str] = &["from", "to", "step", "factor"];
+
+const MAX_GEOMETRIC_VALUES: usize = 10_000;
+/// Powers of a factor such as 1.1 soon have more digits than a double.
+const GEOMETRIC_DIGITS: NonZero<u64> = NonZero::new(15).unwrap();
 
 /// One or more different numbers, none negative.
 #[derive(Clone, Debug)]
@@ -59,6 +63,10 @@ pub(super) fn distinct_items<T: ToString>(
 }
 
 impl Axis {
+    pub fn single(value: u32) -> Self {
+        Self::List(vec![value.into()])
+    }
+
     pub fn read(node: &Node) -> Result<Self, InputError> {
         match node.as_table() {
             Some(table) => Self::read_range(&table),
@@ -68,7 +76,16 @@ impl Axis {
 
     /// Reads whole numbers within `allowed`, whose end a double must hold exactly.
     pub fn read_whole(node: &Node, allowed: RangeInclusive<u64>) -> Result<Self, InputError> {
-        let axis = Self::read(node)?;
+        let mut axis = Self::read(node)?;
+        if let Self::List(values) = &mut axis
+            && node.as_table().is_some()
+        {
+            // The values of a geometric range are seldom whole.
+            for value in values.iter_mut() {
+                *value = Decimal::try_from(value.value().round()).expect("it was finite");
+            }
+            values.dedup();
+        }
         let fits = |value: &Decimal| {
             let whole = value.is_shortest() && value.value().fract() == 0.0;
             whole && allowed.contains(&(value.value() as u64))
@@ -83,6 +100,12 @@ impl Axis {
     fn read_range(table: &Table) -> Result<Self, InputError> {
         table.allow_only(RANGE_KEYS)?;
         let (from, to) = (table.require("from")?.number()?, table.require("to")?.number()?);
+        if exact(&to) < exact(&from) {
+            return Err(table.error_at("to", format!("must not be below `from`, which is {from}")));
+        }
+        if table.get("factor").is_some() {
+            return Self::read_geometric(table, &from, &to);
+        }
         let step = table.optional("step", Node::number)?.unwrap_or(1.into());
         if step.is_zero() {
             return Err(table.error_at("step", "must be above 0"));
@@ -93,13 +116,36 @@ impl Axis {
         let [Some(first), Some(last), Some(step)] = scaled else {
             return Err(table.error("the values of a range may have at most 38 digits"));
         };
-        if last < first {
-            return Err(table.error_at("to", format!("must not be below `from`, which is {from}")));
-        }
         match u64::try_from((last - first) / step) {
             Ok(steps) if steps < MAX_JOBS => Ok(Self::Range { first, step, scale, len: steps + 1 }),
             _ => Err(table.error(format_args!("the range is too long: {TOO_MANY_JOBS}"))),
         }
+    }
+
+    fn read_geometric(table: &Table, from: &Decimal, to: &Decimal) -> Result<Self, InputError> {
+        let factor = table.either("step", "factor")?.1.number()?;
+        if from.is_zero() {
+            return Err(table.error_at("from", "must be above 0 with a `factor`"));
+        }
+        if factor.value() <= 1.0 {
+            return Err(table.error_at("factor", "must be above 1"));
+        }
+        let rounded =
+            |value: &BigDecimal, digits| value.with_precision_round(digits, RoundingMode::HalfEven);
+        let (factor, to) = (exact(&factor), exact(to));
+        let (mut values, mut power) = (vec![from.clone()], exact(from));
+        for _ in 0..MAX_GEOMETRIC_VALUES {
+            power = rounded(&(power * &factor), GEOMETRIC_DIGITS.saturating_add(25));
+            let value = rounded(&power, GEOMETRIC_DIGITS).normalized();
+            if value > to {
+                values.dedup();
+                return Ok(Self::List(values));
+            }
+            values
+                .push(value.to_scientific_notation().parse().map_err(|cause| table.error(cause))?);
+        }
+        Err(table
+            .error(format_args!("a range with a `factor` may have {MAX_GEOMETRIC_VALUES} values")))
     }
 
     pub fn len(&self) -> u64 {

@@ -12,9 +12,11 @@ use super::{
     overlap::Block,
     read_label,
     variants::Lineup,
+    zip::Points,
 };
 
-const COMMON_KEYS: &[&str] = &["kind", "name", "samples", "solvers", "reference", "baseline"];
+const COMMON_KEYS: &[&str] =
+    &["kind", "name", "samples", "zip", "solvers", "reference", "baseline"];
 
 /// The product of some axes, and the solvers to run on each of its cases.
 #[derive(Clone, Debug)]
@@ -31,12 +33,13 @@ pub struct Group {
     samples: u64,
     kind_name: &'static str,
     kind: Arc<dyn Kind>,
+    points: Points,
 }
 
 impl Group {
     /// How many cases there are; at least one.
     pub fn case_count(&self) -> u64 {
-        product([self.kind.point_count(), self.samples])
+        product([self.points.count(), self.samples])
     }
 
     /// Builds the case at an index below [`case_count`](Self::case_count). Samples vary fastest.
@@ -46,10 +49,10 @@ impl Group {
     }
 
     /// Each axis by its column's name, with its length. A case's index has one digit for each, in order.
+    /// Of axes that `zip` pairs, all but the last have the length 1.
     pub fn axes(&self) -> Vec<(String, u64)> {
-        let mut axes = self.kind.axes();
-        axes.push(("sample".into(), self.samples));
-        axes
+        let axes = self.points.axes().chain([("sample", self.samples)]);
+        axes.map(|(name, len)| (name.into(), len)).collect()
     }
 
     /// Its `kind`.
@@ -62,7 +65,7 @@ impl Group {
         self.case_ids().position(|other| other == id).map(|index| index as u64)
     }
 
-    /// Its first samples. Groups that share a point share that sample of it.
+    /// Its first samples. Groups that share a point share that sample of it. Paired axes count as crossed.
     pub(super) fn blocks(&self) -> Vec<Block<'_>> {
         self.kind.blocks(self.start(0).0)
     }
@@ -85,7 +88,11 @@ impl Group {
     fn start(&self, index: u64) -> (Fingerprint, Cursor, u64) {
         let mut cursor = Cursor(index);
         let sample = 1 + cursor.next(self.samples);
-        (Fingerprint::new(self.seed, self.kind_name, sample), cursor, sample)
+        (
+            Fingerprint::new(self.seed, self.kind_name, sample),
+            self.points.in_product(cursor),
+            sample,
+        )
     }
 
     pub(super) fn read(
@@ -106,15 +113,19 @@ impl Group {
         table.allow_only(&[COMMON_KEYS, reader.keys].concat())?;
         let (variants, references, baselines) =
             inherited.overridden_by(table)?.resolve(table, &mut loader.meanings)?;
+        let label = table.optional("name", read_label)?.unwrap_or_else(|| number.to_string());
+        let samples = table.optional("samples", |node| node.whole(1..=MAX_JOBS))?.unwrap_or(1);
+        let kind = (reader.read)(table, loader)?;
         Ok(Self {
-            label: table.optional("name", read_label)?.unwrap_or_else(|| number.to_string()),
+            label,
             variants,
             references,
             baselines,
             seed: loader.seed,
-            samples: table.optional("samples", |node| node.whole(1..=MAX_JOBS))?.unwrap_or(1),
+            samples,
             kind_name: reader.name,
-            kind: (reader.read)(table, loader)?,
+            points: Points::read(kind.axes(), table.get("zip"))?,
+            kind,
         })
     }
 }

@@ -11,12 +11,15 @@ mod kept_model;
 mod kinds;
 mod overlap;
 mod programs;
+mod report_options;
 mod search;
 mod sources;
 #[cfg(test)]
 mod tests;
+mod times;
 mod traffic;
 mod variants;
+mod zip;
 
 use std::{
     collections::{HashMap, HashSet},
@@ -33,6 +36,7 @@ use qnlab_model::{
     input::{Document, Node, Table, Text, read_bytes},
 };
 use qnlab_solvers::{Limits, Program};
+pub use report_options::{ReportError, ReportOptions};
 use sources::ModelFiles;
 pub use sources::Sources;
 pub use variants::Variant;
@@ -60,6 +64,7 @@ const KEYS: &[&str] = &[
     "measures",
     "limits",
     "programs",
+    "report",
     "cases",
 ];
 
@@ -85,6 +90,8 @@ pub struct Experiment {
     pub programs: Vec<Arc<Program>>,
     /// The parameters and sweep keys of all groups, but for `classes`, `stations` and `population`.
     pub parameter_columns: Vec<String>,
+    /// Its `[report]`.
+    pub report: ReportOptions,
     /// What the user should know about how the files were read.
     pub warnings: Vec<String>,
     sources: Sources,
@@ -151,7 +158,7 @@ impl Experiment {
             file_entries: 0,
             warnings,
         };
-        Ok(Self {
+        let mut experiment = Self {
             name: read_name(&root, path)?,
             seed,
             repeats,
@@ -163,7 +170,12 @@ impl Experiment {
             parameter_columns: loader.columns,
             warnings: [loader.warnings, document.comma_warnings(is_axis_of_reals)].concat(),
             sources: loader.models.into_sources(bytes),
-        })
+            report: ReportOptions::default(),
+        };
+        if let Some(node) = root.get("report") {
+            experiment.report = ReportOptions::read(&node, &experiment)?;
+        }
+        Ok(experiment)
     }
 }
 
@@ -268,8 +280,11 @@ fn is_axis_of_reals(key: &str) -> bool {
         "scale",
         "arrival_rate",
         "tolerance",
+        "utilization",
+        "open_utilization",
+        "zero_demand",
     ];
-    let is_draw = key.ends_with(".uniform") || key.ends_with(".integers");
+    let is_draw = [".uniform", ".log_uniform", ".integers"].iter().any(|draw| key.ends_with(draw));
     !is_draw && key.split('.').any(|word| REALS.contains(&word))
 }
 

@@ -9,7 +9,7 @@ use qnlab_model::Decimal;
 use super::{
     CaseId,
     axis::{Axis, exact},
-    draw::{Time, Times},
+    times::{Time, Times},
 };
 
 /// The points that a product of axes holds.

@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     analysis::{CaseResults, JobResult},
-    experiment::{Experiment, Group},
+    experiment::{Case, Experiment, Group},
 };
 
 const ERRORS: [&str; 4] = ["Waiting time", "Throughput", "Response time", "Queue length"];
@@ -105,6 +105,43 @@ impl Tallies {
     }
 }
 
+/// The tallies by one parameter, or by two.
+struct By<'a> {
+    names: Vec<&'a str>,
+    parameters: (Parameter, Option<Parameter>),
+    /// With one parameter, each inner breakdown has one line.
+    tallies: Breakdown<Breakdown<Tallies>>,
+}
+
+impl<'a> By<'a> {
+    fn new(asked: &'a str, experiment: &Experiment) -> Option<Self> {
+        let ((first, second), named) =
+            (experiment.parameters_in(asked)?, |name| Parameter::named(name, experiment));
+        let (names, parameters) =
+            ([first].into_iter().chain(second).collect(), (named(first)?, second.and_then(named)));
+        Some(Self { names, parameters, tallies: Breakdown::default() })
+    }
+
+    fn add(&mut self, case: &Case, tallies: &[Tally]) {
+        let (first, second) = self.parameters;
+        if let Some((first, second)) =
+            first.of(case).zip(second.map_or(Some("".into()), |it| it.of(case)))
+        {
+            self.tallies.add(&first, |inner| inner.add(&second, |line| line.add(tallies)));
+        }
+    }
+
+    fn lines(&self) -> Vec<(Vec<String>, &Tallies)> {
+        let mut lines = Vec::new();
+        for (first, inner) in self.tallies.lines() {
+            for (second, tallies) in inner.lines() {
+                lines.push(([first.clone(), second][..self.names.len()].into(), tallies));
+            }
+        }
+        lines
+    }
+}
+
 pub struct Accuracy<'a> {
     group: &'a Group,
     /// The variant over which improvements are stated.
@@ -112,25 +149,26 @@ pub struct Accuracy<'a> {
     traffic: Option<Parameter>,
     /// In the order of [`BANDS`].
     bands: [Tallies; 4],
-    by: Vec<(&'a str, Parameter, Breakdown<Tallies>)>,
+    by: Vec<By<'a>>,
     /// The latest case; kept for its allocation.
     case: Vec<Tally>,
 }
 
 impl<'a> Accuracy<'a> {
-    pub fn new(experiment: &Experiment, group: &'a Group, options: &'a ReportOptions) -> Self {
-        let rival = options.against.as_deref().unwrap_or("rf");
-        let by = options.by.iter().enumerate().filter_map(|(index, name)| {
-            let parameter = Parameter::named(name, experiment)?;
-            (!options.by[..index].contains(name))
-                .then(|| (name.as_str(), parameter, Breakdown::default()))
-        });
+    pub fn new(experiment: &'a Experiment, group: &'a Group, options: &'a ReportOptions) -> Self {
+        let rival = options.against.as_ref().or(experiment.report.against.as_ref());
+        let rival = rival.map_or("rf", String::as_str);
+        let mut by: Vec<By> = Vec::new();
+        for asked in experiment.report.by.iter().chain(&options.by) {
+            let new = By::new(asked, experiment);
+            by.extend(new.filter(|new| by.iter().all(|known| known.names != new.names)));
+        }
         Self {
             group,
             rival: group.variants.iter().position(|variant| variant.label == rival),
             traffic: Parameter::named("traffic", experiment),
             bands: Default::default(),
-            by: by.collect(),
+            by,
             case: vec![Tally::default(); group.variants.len()],
         }
     }
@@ -155,36 +193,34 @@ impl<'a> Accuracy<'a> {
             // Without think time the ratio is infinite, and its cell empty.
             self.bands[band(traffic.parse().unwrap_or(f64::INFINITY))].add(&self.case);
         }
-        for (_, parameter, breakdown) in &mut self.by {
-            if let Some(value) = parameter.of(&results.case) {
-                breakdown.add(&value, |tallies| tallies.add(&self.case));
-            }
-        }
+        self.by.iter_mut().for_each(|by| by.add(&results.case, &self.case));
     }
 
     pub fn tables(&self) -> Vec<Table> {
-        let mut tables = vec![self.errors_table(None, vec![(String::new(), &self.bands[0])])];
+        let mut tables = vec![self.errors_table(&[], vec![(Vec::new(), &self.bands[0])])];
         if self.bands[1..].iter().any(|band| !band.0.is_empty()) {
             tables.push(self.traffic_table());
         }
-        for (name, _, breakdown) in &self.by {
-            tables.push(self.errors_table(Some(name), breakdown.lines()));
-        }
+        tables.extend(self.by.iter().map(|by| self.errors_table(&by.names, by.lines())));
         tables.retain(|table| !table.rows.is_empty());
         tables
     }
 
-    fn errors_table(&self, by: Option<&str>, lines: Vec<(String, &Tallies)>) -> Table {
-        let title = by.map_or("Accuracy".into(), |name| format!("Accuracy by {name}"));
-        let mut table = Table::new(title, by.into_iter().chain(["Solver"]));
+    fn errors_table(&self, by: &[&str], lines: Vec<(Vec<String>, &Tallies)>) -> Table {
+        let title = if by.is_empty() {
+            "Accuracy".into()
+        } else {
+            format!("Accuracy by {}", by.join(" and "))
+        };
+        let mut table = Table::new(title, by.iter().copied().chain(["Solver"]));
         table.column("", "Cases");
         for error in ERRORS {
             table.column(error, "mean");
             table.column(error, "largest");
         }
-        for (value, tallies) in lines {
+        for (values, tallies) in lines {
             for (variant, tally) in tallies.answered() {
-                let mut row = Vec::from_iter(by.map(|_| value.clone()));
+                let mut row = values.clone();
                 row.extend([self.group.variants[variant].label.clone(), tally.cases.to_string()]);
                 row.extend(tally.errors.iter().flat_map(Sizes::cells));
                 row.extend(self.improvement(variant, tally));

@@ -18,20 +18,14 @@ pub enum Parameter {
 }
 
 impl Parameter {
-    pub fn all(experiment: &Experiment) -> impl Iterator<Item = (&str, Self)> {
-        let columns = experiment.parameter_columns.iter().enumerate();
-        [
-            ("sample", Self::Sample),
-            ("classes", Self::Classes),
-            ("stations", Self::Stations),
-            ("population", Self::Population),
-        ]
-        .into_iter()
-        .chain(columns.map(|(index, name)| (name.as_str(), Self::Column(index))))
-    }
-
     pub fn named(name: &str, experiment: &Experiment) -> Option<Self> {
-        Self::all(experiment).find_map(|(known, parameter)| (known == name).then_some(parameter))
+        Some(match name {
+            "sample" => Self::Sample,
+            "classes" => Self::Classes,
+            "stations" => Self::Stations,
+            "population" => Self::Population,
+            _ => Self::Column(experiment.parameter_columns.iter().position(|it| it == name)?),
+        })
     }
 
     pub fn of(self, case: &Case) -> Option<Cow<'_, str>> {

@@ -5,7 +5,6 @@ mod breakdown;
 mod files;
 mod markup;
 mod numbers;
-mod options;
 mod page;
 mod plots;
 mod speed;
@@ -15,8 +14,8 @@ mod tests;
 
 use std::collections::BTreeMap;
 
-pub use options::{ReportError, ReportOptions};
 pub(crate) use page::PROVENANCE_LINE;
+pub use qnlab_experiment::{ReportError, ReportOptions};
 
 use self::{accuracy::Accuracy, page::Section, plots::Plots, speed::Speed};
 use crate::{

@@ -69,29 +69,39 @@ fn lines(table: &Table) -> Vec<String> {
     table.rows.iter().map(|row| row.join("|")).collect()
 }
 
-fn accuracy_tables(options: ReportOptions) -> Vec<Table> {
+fn options(by: &str, against: Option<&str>) -> ReportOptions {
+    let mut options = ReportOptions::default();
+    (options.by, options.against) = (vec![by.into()], against.map(Into::into));
+    options
+}
+
+fn accuracy_tables(report: &str, options: ReportOptions) -> Vec<Table> {
     let errors = [
         [Some(0.01), Some(-0.02), Some(0.12), None],
         [Some(0.04), Some(0.1), Some(-0.16), Some(0.5)],
         [Some(0.0); 4],
     ];
-    tables("solvers = ['ab', 'rf']\nreference = 'birth-death'", options, |case| {
-        let row = |variant: usize| {
-            job(variant, |job| {
-                // The error of a row that is not `ok` must not count.
-                job.errors.waiting = errors[variant][case].or(Some(9.0));
-                if errors[variant][case].is_none() {
-                    job.status = Status::NotConverged;
-                }
-            })
-        };
-        (0..3).map(row).collect()
-    })
+    tables(
+        &format!("solvers = ['ab', 'rf']\nreference = 'birth-death'\n{report}"),
+        options,
+        |case| {
+            let row = |variant: usize| {
+                job(variant, |job| {
+                    // The error of a row that is not `ok` must not count.
+                    job.errors.waiting = errors[variant][case].or(Some(9.0));
+                    if errors[variant][case].is_none() {
+                        job.status = Status::NotConverged;
+                    }
+                })
+            };
+            (0..3).map(row).collect()
+        },
+    )
 }
 
 #[test]
 fn accuracy_is_split_by_traffic_and_compared_on_shared_cases() {
-    let tables = accuracy_tables(ReportOptions::default());
+    let tables = accuracy_tables("", ReportOptions::default());
     // On the three cases that both answered, the errors add up to 15% and 30%.
     assert_eq!(
         lines(&tables[0]),
@@ -113,10 +123,19 @@ fn accuracy_is_split_by_traffic_and_compared_on_shared_cases() {
 
 #[test]
 fn the_parameter_and_the_rival_can_be_chosen() {
-    let options = ReportOptions { by: vec!["population".into()], against: Some("ab".into()) };
-    let lines = lines(&accuracy_tables(options)[2]);
+    let lines = lines(&accuracy_tables("", options("population", Some("ab")))[2]);
     assert_eq!(lines[1], "5|rf|1|4.00%|4.00%|–|–|–|–|–|–|-300%");
     assert_eq!(lines[6], "20|rf|1|50.0%|50.0%|–|–|–|–|–|–|–");
+}
+
+#[test]
+fn the_experiments_own_choices_hold_and_a_table_may_be_by_two_parameters() {
+    let report = "report = { by = 'servers, population', against = 'ab' }";
+    let tables = accuracy_tables(report, options("servers,population", None));
+    let [_, _, by_both, _] = &tables[..] else { panic!("{} tables", tables.len()) };
+    assert_eq!(by_both.title, "Accuracy by servers and population");
+    assert_eq!(lines(by_both)[1], "1|5|rf|1|4.00%|4.00%|–|–|–|–|–|–|-300%");
+    assert_eq!(lines(by_both)[6], "1|20|rf|1|50.0%|50.0%|–|–|–|–|–|–|–");
 }
 
 #[test]
@@ -199,8 +218,7 @@ fn a_folder_gets_its_report_on_request_and_on_closing_but_not_on_opening() {
     folder.close().unwrap();
     assert!(page.exists() && path.join("plots/mine.svg").exists());
 
-    let options = ReportOptions { by: vec!["colour".into()], against: None };
-    let error = write_report(path, &options).unwrap_err().to_string();
+    let error = write_report(path, &options("colour", None)).unwrap_err().to_string();
     assert!(error.contains("no parameter `colour`") && error.contains("servers"), "{error}");
 }
 

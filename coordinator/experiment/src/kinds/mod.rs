@@ -1,22 +1,20 @@
 //! The kinds of case, one module each.
 
+mod mix;
 mod model_sweep;
 mod multiserver;
 mod random_network;
+mod target_load;
 
 use std::{
     fmt::{Debug, Write},
+    ops::RangeInclusive,
     sync::Arc,
 };
 
 use qnlab_model::{Decimal, InputError, Model, input::Table};
 
-use super::{
-    Case, CaseId, Loader,
-    axis::{Axis, Cursor},
-    draw::{Fingerprint, Times},
-    overlap::Block,
-};
+use super::{Case, CaseId, Loader, axis::Cursor, draw::Fingerprint, overlap::Block, times::Times};
 
 pub(super) static KINDS: [KindReader; 3] =
     [multiserver::READER, random_network::READER, model_sweep::READER];
@@ -36,7 +34,6 @@ pub(super) struct KindReader {
 pub(super) trait Kind: Debug + Send + Sync {
     /// Each axis by its column's name, with its length. The last varies fastest.
     fn axes(&self) -> Vec<(String, u64)>;
-    fn point_count(&self) -> u64;
     /// The id of a case, without the cost of building its model.
     fn id(&self, start: Fingerprint, point: Cursor) -> CaseId;
     fn case(&self, start: Fingerprint, point: Cursor, sample: u64) -> Case;
@@ -44,11 +41,7 @@ pub(super) trait Kind: Debug + Send + Sync {
     fn blocks(&self, start: Fingerprint) -> Vec<Block<'_>>;
 }
 
-fn read_classes(table: &Table) -> Result<Axis, InputError> {
-    let allowed = 1..=Model::MAX_CLASSES as u64;
-    let classes = table.optional("classes", |node| Axis::read_whole(node, allowed))?;
-    Ok(classes.unwrap_or_else(|| Axis::List(vec![1.into()])))
-}
+const CLASSES: RangeInclusive<u64> = 1..=Model::MAX_CLASSES as u64;
 
 fn read_positive_times(table: &Table, key: &str) -> Result<Times, InputError> {
     let times = Times::read(&table.require(key)?)?;

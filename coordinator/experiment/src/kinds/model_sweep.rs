@@ -15,7 +15,7 @@ use qnlab_model::{
 use super::{Kind, KindReader, ReadResult};
 use crate::{
     Case, CaseId, Loader,
-    axis::{Axis, Cursor, RANGE_KEYS, product},
+    axis::{Axis, Cursor, RANGE_KEYS},
     draw::Fingerprint,
     kept_model::KeptModel,
     overlap::{Block, Side},
@@ -125,7 +125,9 @@ fn read_sweep<'a>(
     sweep: &mut Vec<Swept<'a>>,
 ) -> Result<(), InputError> {
     let is_more_key = |inner: &Table| {
-        inner.entries().next().is_some() && RANGE_KEYS.iter().all(|key| inner.get(key).is_none())
+        // A station may be called `factor`.
+        let mut marks = RANGE_KEYS.iter().filter(|&&key| key != "factor");
+        inner.entries().next().is_some() && marks.all(|key| inner.get(key).is_none())
     };
     for (word, node) in table.entries() {
         if let Some(inner) = node.as_table().filter(is_more_key) {
@@ -143,6 +145,7 @@ fn read_sweep<'a>(
             SweepKey::Servers(_) | SweepKey::Copies(_) => {
                 Axis::read_whole(&node, 1..=u32::MAX.into())?
             }
+            SweepKey::Capacity(_) => Axis::read_whole(&node, 1..=Model::MAX_POPULATION)?,
             SweepKey::Variable(ref name) if is_count(name) => {
                 Axis::read_whole(&node, 0..=u32::MAX.into())?
             }
@@ -203,10 +206,6 @@ impl Kind for ModelSweep {
     fn axes(&self) -> Vec<(String, u64)> {
         let swept = self.axes.iter().map(|(key, axis)| (key.to_string(), axis.len()));
         [("file".into(), self.bases.len() as u64)].into_iter().chain(swept).collect()
-    }
-
-    fn point_count(&self) -> u64 {
-        product(self.axes.iter().map(|(_, axis)| axis.len()).chain([self.bases.len() as u64]))
     }
 
     fn id(&self, start: Fingerprint, point: Cursor) -> CaseId {

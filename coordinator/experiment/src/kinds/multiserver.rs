@@ -8,14 +8,15 @@ use qnlab_model::{
 };
 
 use super::{
-    Kind, KindReader, ReadResult, equal_share, numbered, per_class_cell, read_classes,
+    CLASSES, Kind, KindReader, ReadResult, equal_share, numbered, per_class_cell,
     read_positive_times,
 };
 use crate::{
     Case, CaseId, Loader,
-    axis::{Axis, Cursor, exact, product},
-    draw::{Draws, Fingerprint, Time, Times},
+    axis::{Axis, Cursor, exact},
+    draw::{Draws, Fingerprint},
     overlap::{Block, Side},
+    times::{Time, Times},
     traffic::traffic_cell,
 };
 
@@ -66,7 +67,9 @@ fn read(table: &Table, loader: &mut Loader) -> ReadResult {
     let [traffic, service, think] = ["traffic", "service", "think"].map(|key| loader.column(key));
     let second_phase = table.optional("second_phase", Times::read)?;
     let kind = Multiserver {
-        classes: read_classes(table)?,
+        classes: table
+            .optional("classes", |node| Axis::read_whole(node, CLASSES))?
+            .unwrap_or_else(|| Axis::single(1)),
         servers: Axis::read_whole(&table.require("servers")?, 1..=u32::MAX.into())?,
         load: match by_traffic {
             true => Axis::read(&load)?,
@@ -97,9 +100,9 @@ impl Multiserver {
             return Err(table.error_at("think", cause));
         }
         // If the middle service time keeps within the limit, so do at least half of all draws.
-        let think = self.think.telling_bounds().map(|(_, high)| high).fold(0.0, f64::max);
-        let middles = self.service.telling_bounds().map(|(low, high)| (low + high) / 2.0);
-        let service = middles.fold(f64::INFINITY, f64::min);
+        let think = self.think.max();
+        let service =
+            self.service.telling_times().map(|time| time.median()).fold(f64::INFINITY, f64::min);
         let customers = rough_customers(most.value(), think, self.servers.max(), service);
         if customers > MAX_CLASS_CUSTOMERS {
             let cause =
@@ -163,11 +166,6 @@ impl Kind for Multiserver {
             ("think".into(), self.think.len()),
             ("second_phase".into(), self.second_phase.len()),
         ]
-    }
-
-    fn point_count(&self) -> u64 {
-        let counts = [&self.classes, &self.servers, &self.load].map(Axis::len);
-        product([product(counts), self.service.len(), self.think.len(), self.second_phase.len()])
     }
 
     fn id(&self, start: Fingerprint, point: Cursor) -> CaseId {

@@ -150,3 +150,15 @@ fn a_label_means_one_solver_in_every_group() {
         assert!(error.starts_with("e.toml:8: cases.solvers: `x` is `rf` in an earlier"), "{error}");
     }
 }
+
+#[test]
+fn a_report_must_name_what_the_experiment_has() {
+    assert_refused(
+        r#"
+        name = "study" | report.by = ["classes", "classes,queus"] | 1 | report.by | `classes,queus`; give one of sample, classes
+        name = "study" | report.by = "classes,queues,think" | 1 | report.by | or two with a comma
+        name = "study" | report.against = "mva" | 1 | report.against | give one of ab, birth-death
+        name = "study" | report.bye = 1 | 1 | report.bye | did you mean `by`?
+        "#,
+    );
+}

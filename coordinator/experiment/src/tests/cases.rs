@@ -23,6 +23,14 @@ fn ids_and_draws_never_change() {
     assert_eq!(demands.map(Decimal::value).collect::<Vec<_>>(), [46.0, 31.0, 37.0, 27.0]);
     assert_eq!(populations(case), [3, 2]);
 
+    let keys = "classes = 2; queues = { integers = [2, 3] }; population = { log_uniform = [10, 1000] }; \
+        mix = 'random'; demand = { log_uniform = [0.01, 100] }; servers = { choice = [8, 1, 2] }";
+    let case = &cases("random-network", keys)[0];
+    assert_eq!("c3ca7f5342e2ebf94".parse(), Ok(case.id));
+    assert_eq!(cells(case), ["3", "log-uniform 0.01 to 100", "0;0", "1;1;2", "45;66"]);
+    let demand = network(case).stations[2].demand[1].value();
+    assert!((demand - 0.6999096486385848).abs() < 1e-13, "{demand}");
+
     let case = &cases("model", "file = './m.qn'; sweep.think.C1 = 5e-1; sweep.population = 8.0")[0];
     assert_eq!(case.id.to_string(), "c69d4c131d666e514");
     assert_eq!((cells(case), populations(case)), (vec!["m.qn", "0.5"], vec![6, 2]));
@@ -49,12 +57,40 @@ fn ranges_are_exact_in_decimal() {
         ("from = 0.1, to = 0.4, step = 0.1", "0.1 0.2 0.3 0.4"),
         ("from = 100, to = 350, step = 100", "100 200 300"),
         ("from = 0, to = 2", "0 1 2"),
+        ("from = 1, to = 16, factor = 2", "1 2 4 8 16"),
+        ("from = 0.001, to = 0.5, factor = 10", "0.001 0.01 0.1"),
+        ("from = 1, to = 1.4, factor = 1.1", "1 1.1 1.21 1.331"),
         ("from = 1e-30, to = 3e-30, step = 1e-30", "1e-30 2e-30 3e-30"),
         ("from = 1, to = 1.00000000000000001, step = 1e-17", "1 1.00000000000000001e0"),
     ] {
         let cases = cases("model", &format!("file = 'm.qn'; sweep.think.C1 = {{ {range} }}"));
         assert_eq!(cases.iter().map(|case| cells(case)[1]).collect::<Vec<_>>().join(" "), values);
     }
+}
+
+#[test]
+fn a_geometric_range_of_counts_is_rounded() {
+    let all = cases(
+        "multiserver",
+        "servers = 1; service = 1; think = 1; population = { from = 1, to = 6, factor = 1.4 }",
+    );
+    // 1, 1.4, 1.96, 2.744, 3.8416, 5.37824.
+    assert_eq!(Vec::from_iter(all.iter().flat_map(populations)), [1, 2, 3, 4, 5]);
+}
+
+#[test]
+fn paired_axes_give_the_cases_of_the_product_that_are_in_step() {
+    let keys =
+        format!("classes = [1, 2]; servers = [2, 4, 8]; traffic = [0.5, 1]; samples = 2; {DRAWN}");
+    let crossed = cases("multiserver", &keys);
+    let paired = cases("multiserver", &format!("{keys}; zip = ['traffic', 'classes']"));
+    let in_step = |case: &&Case| (network(case).classes.len() == 1) == (cells(case)[1] == "0.5");
+    assert_eq!(paired.len(), 12);
+    assert!(crossed.iter().filter(in_step).all(|case| paired.contains(case)));
+
+    let keys = "file = 'm.qn'; sweep.think.C1 = [1, 2]; sweep.think.C2 = [3, 4]; zip = ['think.C1', 'sweep.think.C2']";
+    let swept = cases("model", keys);
+    assert_eq!(Vec::from_iter(swept.iter().map(cells)), [["m.qn", "1", "3"], ["m.qn", "2", "4"]]);
 }
 
 #[test]

@@ -46,6 +46,18 @@ impl ModelFile {
     }
 }
 
+impl Model {
+    /// Forgets which files its traces came from, so that its text holds their times and can stand anywhere.
+    pub fn embed_traces(&mut self) {
+        let Self::Routed(network) = self else { return };
+        for time in network.nodes.iter_mut().flat_map(|node| node.times_mut()).flatten() {
+            if let Distribution::Trace { file, .. } = time {
+                file.clear();
+            }
+        }
+    }
+}
+
 fn parse(text: &Text) -> Result<Arc<[f64]>, InputError> {
     let mut times = Vec::new();
     for (line, content) in text.lines() {

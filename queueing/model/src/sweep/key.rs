@@ -41,10 +41,12 @@ pub enum SweepKey {
     Servers(String),
     /// `copies.STATION`: a station's identical copies.
     Copies(String),
+    /// `capacity.NAME`: the most customers at a station, in a region, or between a fork and its join.
+    Capacity(String),
 }
 
 /// Each key's first word, and what follows it.
-const FORMS: [(&str, &str); 9] = [
+const FORMS: [(&str, &str); 10] = [
     ("population", "CLASS"),
     ("mix", "CLASS"),
     ("think", "CLASS"),
@@ -54,6 +56,7 @@ const FORMS: [(&str, &str); 9] = [
     ("scale", "STATION"),
     ("servers", "STATION"),
     ("copies", "STATION"),
+    ("capacity", "STATION"),
 ];
 
 impl FromStr for SweepKey {
@@ -80,6 +83,7 @@ impl FromStr for SweepKey {
             "scale" => Some(Self::Scale(name.into())),
             "servers" => Some(Self::Servers(name.into())),
             "copies" => Some(Self::Copies(name.into())),
+            "capacity" => Some(Self::Capacity(name.into())),
             _ => None,
         };
         key.ok_or_else(|| {
@@ -106,6 +110,7 @@ impl fmt::Display for SweepKey {
             Self::Scale(station) => write!(f, "scale.{station}"),
             Self::Servers(station) => write!(f, "servers.{station}"),
             Self::Copies(station) => write!(f, "copies.{station}"),
+            Self::Capacity(name) => write!(f, "capacity.{name}"),
         }
     }
 }

@@ -42,7 +42,10 @@ pub(super) fn apply<'a>(
         },
         SweepKey::Demand { station, class } => demands(network, station, class, value)?,
         SweepKey::Scale(name) => return scale(network, name, value),
-        SweepKey::Mix(_) | SweepKey::Service { .. } | SweepKey::Copies(_) => {
+        SweepKey::Mix(_)
+        | SweepKey::Service { .. }
+        | SweepKey::Copies(_)
+        | SweepKey::Capacity(_) => {
             let keys = "`$VARIABLE`, population, think, arrival_rate, servers, demand and scale";
             return Err(format!("is not a key of a layered model, which has {keys}"));
         }

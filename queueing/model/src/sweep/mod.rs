@@ -159,6 +159,11 @@ fn apply(setting: &Setting, network: &mut Network, shares: &mut Shares) -> Resul
             let station = station_named(network, name)?;
             network.stations[station].copies = count()?;
         }
+        SweepKey::Capacity(_) => {
+            return Err(
+                "the model has no capacities; give the station a `capacity` in its file".into()
+            );
+        }
     }
     Ok(())
 }

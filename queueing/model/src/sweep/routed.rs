@@ -45,8 +45,28 @@ pub(super) fn apply(
             return Err(format!("the model is routed, so set `service.{station}.{class}`"));
         }
         SweepKey::Copies(_) => return Err("a routed model's stations have no copies".into()),
+        SweepKey::Capacity(name) => {
+            *capacity_of(network, name)? = Some(whole(value, 1..=Model::MAX_POPULATION)?);
+        }
     }
     Ok(())
+}
+
+fn capacity_of<'a>(
+    network: &'a mut RoutedNetwork,
+    name: &str,
+) -> Result<&'a mut Option<u64>, String> {
+    let regions = network.regions.iter().map(|region| &*region.name);
+    let names = network.nodes.iter().map(|node| &*node.name).chain(regions);
+    let at = position("station or region", name, names)?;
+    if let Some(region) = at.checked_sub(network.nodes.len()) {
+        return Ok(&mut network.regions[region].capacity);
+    }
+    match &mut network.nodes[at].kind {
+        NodeKind::Station(service) => Ok(&mut service.capacity),
+        NodeKind::Fork(fork) => Ok(&mut fork.capacity),
+        other => Err(format!("`{name}` is a {}, which has no capacity", other.noun())),
+    }
 }
 
 fn class_named(network: &RoutedNetwork, name: &str) -> Result<usize, String> {

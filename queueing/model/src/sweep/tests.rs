@@ -81,3 +81,21 @@ fn bad_settings_are_explained() {
         assert!(error.contains(cause), "{text}: {error}");
     }
 }
+
+#[test]
+fn a_capacity_is_set_as_its_file_would_set_it() {
+    let model = |station: u32, region: u32| {
+        let text = format!(
+            "class = [{{ name = 'a', arrival_rate = 1 }}]
+             station = [{{ name = 's', service = 1, capacity = {station} }}]
+             region = [{{ name = 'r', nodes = ['s'], capacity = {region} }}]"
+        );
+        crate::ModelFile::parse("m.toml", text.as_bytes()).unwrap().model
+    };
+    let set_to = |texts: &[&str]| {
+        model(1, 2).with_settings(&Vec::from_iter(texts.iter().map(|it| it.parse().unwrap())))
+    };
+    assert_eq!(set_to(&["capacity.s=5", "capacity.r=7"]), Ok(model(5, 7)));
+    assert!(set_to(&["capacity.s=0"]).is_err() && set_to(&["capacity.x=1"]).is_err());
+    assert!(set("capacity.db.1=3").unwrap_err().contains("give the station a `capacity`"));
+}
