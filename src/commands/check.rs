@@ -60,6 +60,12 @@ fn export(experiment: &Experiment, folder: &Path) -> Result<(), CliError> {
     }
     let failed =
         |path: &Path, error| CliError::unfinished(format_args!("{}: {error}", path.display()));
+    if folder.is_file() {
+        return Err(CliError::bad_input(format_args!(
+            "{}: is a file; --export needs a folder",
+            folder.display()
+        )));
+    }
     fs::create_dir_all(folder).map_err(|error| failed(folder, error))?;
     let (mut seen, mut others) = (HashSet::new(), Vec::new());
     let cases =

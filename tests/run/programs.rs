@@ -186,7 +186,13 @@ fn a_folder_or_a_wide_pattern_travels_without_the_results() {
             &format!("solvers = ['mine']\n[programs.mine]\n{definition}\n{CASES}"),
         )
     };
-    with("python = 'mine.py:solve'\nfiles = ['**/*']");
+    with("python = 'mine.py:solve'\nfiles = ['method.py', 'data', '**/*.csv']");
+    lab.write("own.csv", "");
+    lab.qnlab("run other.toml --out other", 0);
+    assert!(lab.qnlab("run other.toml --out other", 0).contains("0 to run"));
+    with("python = 'mine.py:solve'\nfiles = ['.']");
+    lab.qnlab("check other.toml", 0);
+    with("python = 'mine.py:solve'\nfiles = ['other']");
     assert!(lab.qnlab("check other.toml", 2).contains("of a results folder"));
     with(&format!("command = ['/bin/sh', {:?}]", lab.path("mine.py")));
     assert_eq!(lab.qnlab("check other.toml", 0).matches("does not travel").count(), 1);

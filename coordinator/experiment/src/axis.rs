@@ -11,6 +11,7 @@ use qnlab_model::{
 use super::{MAX_JOBS, TOO_MANY_JOBS};
 
 pub(super) const RANGE_KEYS: &[&str] = &["from", "to", "step", "factor"];
+pub(super) const DRAW_KEYS: &[&str] = &["uniform", "log_uniform", "integers", "choice"];
 
 const MAX_GEOMETRIC_VALUES: usize = 10_000;
 /// Powers of a factor such as 1.1 soon have more digits than a double.
@@ -98,6 +99,9 @@ impl Axis {
     }
 
     fn read_range(table: &Table) -> Result<Self, InputError> {
+        if DRAW_KEYS.iter().any(|key| table.get(key).is_some()) {
+            return Err(table.error("cannot be drawn here; give a number, a list or a range"));
+        }
         table.allow_only(RANGE_KEYS)?;
         let (from, to) = (table.require("from")?.number()?, table.require("to")?.number()?);
         if exact(&to) < exact(&from) {

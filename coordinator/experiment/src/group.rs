@@ -55,6 +55,11 @@ impl Group {
         axes.map(|(name, len)| (name.into(), len)).collect()
     }
 
+    /// Each of its [`axes`](Self::axes) that `zip` has made to follow another, and that other.
+    pub fn followers(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.points.followers()
+    }
+
     /// Its `kind`.
     pub fn kind_name(&self) -> &'static str {
         self.kind_name

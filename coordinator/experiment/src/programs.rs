@@ -8,7 +8,7 @@ use qnlab_model::{
 };
 use qnlab_solvers::{Definition, Launch, Program, SolverSpec};
 
-use super::sources::{ModelFiles, normalized};
+use super::sources::{JOURNAL, ModelFiles, normalized};
 
 const KEYS: &[&str] = &["python", "command", "files", "accepts", "format", "exact"];
 const MAX_PROGRAMS: usize = 100;
@@ -86,9 +86,7 @@ fn read_definition(
                 && !pattern.as_str().is_some_and(|it| it.contains(name))
         };
         found.retain(|path| !path.split('/').any(is_derived));
-        if let Some(journal) =
-            found.iter().find(|path| path.rsplit('/').next() == Some("journal.sqlite"))
-        {
+        if let Some(journal) = found.iter().find(|path| path.rsplit('/').next() == Some(JOURNAL)) {
             return Err(pattern.error(format_args!(
                 "takes in `{journal}`, of a results folder; give a narrower pattern"
             )));

@@ -19,6 +19,8 @@ use super::{
 
 const MAX_MODEL_BYTES: usize = 128 << 20;
 const WILDCARDS: [char; 3] = ['*', '?', '['];
+/// What a results folder is known by.
+pub(super) const JOURNAL: &str = "journal.sqlite";
 const TOO_LARGE: &str = "an experiment's model files and programs may total at most 128 MiB";
 
 /// All that is needed to expand an experiment again, anywhere.
@@ -47,6 +49,8 @@ pub(super) struct ModelFiles {
     matches: HashMap<String, Vec<Arc<KeptModel>>>,
     /// The links that `**` has not followed.
     loops: BTreeSet<PathBuf>,
+    /// The files that a pattern has skipped. If they were kept after all, it would match them among the kept.
+    of_results: BTreeSet<String>,
     recent: Arc<RecentModels>,
 }
 
@@ -65,6 +69,7 @@ impl ModelFiles {
             models: HashMap::new(),
             matches: HashMap::new(),
             loops: BTreeSet::new(),
+            of_results: BTreeSet::new(),
             recent: Arc::default(),
         }
     }
@@ -123,7 +128,8 @@ impl ModelFiles {
         self.expand(&written, node, warnings)
     }
 
-    /// As [`paths_of`](Self::paths_of), but a folder stands for all that it holds.
+    /// As [`paths_of`](Self::paths_of), but a folder stands for all that it holds, and no wildcard leads into
+    /// a results folder, whose files change with every run.
     pub fn paths_under(
         &mut self,
         node: &Node,
@@ -131,11 +137,26 @@ impl ModelFiles {
     ) -> Result<Vec<String>, InputError> {
         let written = self.as_written(node)?;
         let folder = written.strip_suffix("/**").unwrap_or(&written);
-        if self.is_a_file(&written) || folder.contains(WILDCARDS) {
-            return self.paths_of(node, warnings);
+        let mut paths = if self.is_a_file(&written) || folder.contains(WILDCARDS) {
+            self.paths_of(node, warnings)?
+        } else {
+            let all = if folder.is_empty() { "**/*".into() } else { format!("{folder}/**/*") };
+            self.expand(&all, node, warnings).or_else(|_| self.paths_of(node, warnings))?
+        };
+        let named = Path::new(written.split(WILDCARDS).next().unwrap_or_default());
+        let is_of_results = |path: &mut String| {
+            let mut folders = Path::new(path).ancestors().take_while(|it| !named.starts_with(it));
+            self.on_disk
+                && !self.bytes.contains_key(path)
+                && folders.any(|it| self.folder.join(it).join(JOURNAL).exists())
+        };
+        let skipped = Vec::from_iter(paths.extract_if(.., is_of_results));
+        self.of_results.extend(skipped);
+        if paths.is_empty() {
+            Err(node.error("matches only files in results folders"))
+        } else {
+            Ok(paths)
         }
-        self.expand(&format!("{folder}/**/*"), node, warnings)
-            .or_else(|_| self.paths_of(node, warnings))
     }
 
     /// Whether an absolute path leads into the experiment's folder.
@@ -227,6 +248,10 @@ impl ModelFiles {
             // Among the kept files it would match a pattern that did not find it on disk.
             Entry::Vacant(_) if Path::new(path).ancestors().any(|at| self.loops.contains(at)) => {
                 let cause = "passes through a link that `**` did not follow; give its own path";
+                return Err(InputError::in_file(path, cause));
+            }
+            Entry::Vacant(_) if self.of_results.contains(path) => {
+                let cause = "is in a results folder, which a program's `files` has skipped; copy it elsewhere";
                 return Err(InputError::in_file(path, cause));
             }
             Entry::Vacant(place) => place.insert(read_ordinary_file(&self.folder.join(path))?),

@@ -7,12 +7,11 @@ use qnlab_model::{
     input::{Node, Table},
 };
 
-use super::axis::{Axis, Cursor, RANGE_KEYS, distinct_items, exact};
+use super::axis::{Axis, Cursor, DRAW_KEYS, RANGE_KEYS, distinct_items, exact};
 
 /// The sizes of a generated model's times, other than 0. No product of a few of them overflows.
 const TIME_SIZES: RangeInclusive<f64> = 1e-100..=1e100;
 const MAX_INTEGER: u64 = 1_000_000_000_000_000;
-const DRAW_KEYS: &[&str] = &["uniform", "log_uniform", "integers", "choice"];
 
 /// A time, a demand or a count: a number, or what it is drawn from.
 #[derive(Clone, Debug)]

@@ -85,6 +85,12 @@ impl Points {
             .map(move |(at, (name, len))| (&**name, if leads(at) { *len } else { 1 }))
     }
 
+    /// Each axis that follows another, and that other.
+    pub fn followers(&self) -> impl Iterator<Item = (&str, &str)> {
+        let followers = self.leaders.iter().enumerate().filter(|&(at, &leader)| at != leader);
+        followers.map(|(at, &leader)| (&*self.axes[at].0, &*self.axes[leader].0))
+    }
+
     /// The place of a point in the whole product.
     pub fn in_product(&self, mut point: Cursor) -> Cursor {
         if self.leaders.is_empty() {

@@ -38,6 +38,9 @@ pub(super) const READER: KindReader = KindReader {
     read,
 };
 
+/// Far enough below the most customers of a model for any likely draw to reach its target.
+const MAX_THINKING: f64 = 1e12;
+
 /// These have a column only in a group that sets them.
 const EXTRAS: [&str; 6] =
     ["servers", "zero_demand", "open_classes", "open_utilization", "utilization", "mix"];
@@ -114,6 +117,9 @@ fn read(table: &Table, loader: &mut Loader) -> ReadResult {
     } else if let Some(node) = table.get("population").or(table.get("utilization")) {
         return Err(node.error("is for closed classes, and `open_classes` leaves none"));
     }
+    if table.get("utilization").is_some() {
+        kind.check_target().map_err(|cause| table.error_at("utilization", cause))?;
+    }
     Ok(Arc::new(kind))
 }
 
@@ -135,6 +141,18 @@ fn read_word<T: Copy>(table: &Table, key: &str, words: &[(&str, T)]) -> Result<T
 }
 
 impl RandomNetwork {
+    fn check_target(&self) -> Result<(), &'static str> {
+        let demand =
+            self.demand.telling_times().map(|it| it.median()).fold(f64::INFINITY, f64::min);
+        if self.utilization.extremes()[0].value() <= self.open_utilization.max() {
+            Err("counts the open classes too, and so must be above `open_utilization`")
+        } else if self.think.max() * self.servers.max() / demand > MAX_THINKING {
+            Err("would need over 10^12 customers, with such a long `think` beside `demand`")
+        } else {
+            Ok(())
+        }
+    }
+
     fn point(&self, mut cursor: Cursor) -> Point {
         Point {
             population: self.population.pick(&mut cursor),

@@ -54,7 +54,7 @@ impl Workload {
         if -excess(low) < excess(high) { low } else { high }
     }
 
-    /// By Bard-Schweitzer, with a queue of m servers as one that is m times as fast, and a delay for the rest.
+    /// By Bard-Schweitzer, with the customers at a queue sharing its servers once they outnumber them.
     fn throughputs(&self, population: &[u64], think: &[f64], taken: &[f64]) -> Vec<f64> {
         let queues = self.servers.len();
         let mut own =
@@ -67,8 +67,9 @@ impl Workload {
             for (r, (own, demand)) in own.iter_mut().zip(&self.per_server).enumerate() {
                 let (customers, mut cycle) = (population[r] as f64, think[r]);
                 for (k, own) in own.iter_mut().enumerate() {
-                    *own = demand[k] * (1.0 + all[k] - *own / customers) / (1.0 - taken[k]);
-                    cycle += *own + demand[k] * (self.servers[k] - 1.0);
+                    let sharing = (1.0 + all[k] - *own / customers) / (1.0 - taken[k]);
+                    *own = demand[k] * sharing.max(self.servers[k]);
+                    cycle += *own;
                 }
                 let throughput = customers / cycle;
                 own.iter_mut().for_each(|residence| *residence *= throughput);

@@ -70,6 +70,13 @@ fn a_random_mix_is_uniform_over_the_mixes_and_leaves_no_class_empty() {
     for class in 0..3 {
         assert_share(all[4000..].iter().map(|case| populations(case)[class] > 50_000), 0.25);
     }
+    // Six customers have ten mixes.
+    let few = networks(
+        "classes = 3; queues = 1; population = 6; mix = 'random'; demand = 1; samples = 3000",
+    );
+    for mix in [[4, 1, 1], [1, 4, 1], [1, 1, 4], [2, 2, 2], [1, 2, 3]] {
+        assert_share(few.iter().map(|case| populations(case) == mix), 0.1);
+    }
 }
 
 #[test]
@@ -121,6 +128,8 @@ fn the_population_brings_the_bottleneck_near_its_target() {
     // K equal queues are busy N / (N + K − 1) of the time.
     let balanced = networks("queues = 11; demand = 2; utilization = [0.01, 0.5, 0.9]");
     assert_eq!(Vec::from_iter(balanced.iter().map(populations)), [[1], [10], [90]]);
+    let alone = networks("queues = 1; servers = 8; demand = 2; utilization = [0.5, 0.9]");
+    assert_eq!(Vec::from_iter(alone.iter().map(populations)), [[4], [7]]);
     for more in
         ["", "; servers = { choice = [1, 2, 8] }", "; open_classes = 1; open_utilization = 0.3"]
     {
@@ -147,6 +156,12 @@ fn faulty_keys_are_refused() {
         ("population = 1; think = { choice = [1], uniform = [0, 1] }", "a draw has one of"),
         ("population = 1; utilization = 0.5", "utilization"),
         ("utilization = [0.5, 1]", "below 1"),
+        ("utilization = 0.5; think = 1e30", "over 10^12 customers"),
+        ("utilization = { uniform = [0, 1] }", "cannot be drawn here"),
+        (
+            "classes = 2; utilization = 0.5; open_classes = 1; open_utilization = 0.8",
+            "must be above",
+        ),
         ("population = 1; open_classes = 1", "open_utilization"),
         ("population = 1; open_classes = 1; open_utilization = 0.5", "leaves none"),
         ("population = 1; mix = 'randum'", "did you mean `random`"),

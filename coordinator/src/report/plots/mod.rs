@@ -49,6 +49,8 @@ struct GroupPlots {
     label: String,
     solvers: Vec<Solver>,
     variant_count: usize,
+    /// Says which axes are paired, since a plot shows only one of each set.
+    pairing: Vec<String>,
     sweeps: Sweeps,
     accuracy: Accuracy,
     costs: Costs,
@@ -64,6 +66,12 @@ impl Plots {
             GroupPlots {
                 label: group.label.clone(),
                 variant_count: group.variants.len(),
+                pairing: group
+                    .followers()
+                    .map(|(follower, leader)| {
+                        format!("The cases change {follower} in step with {leader}.")
+                    })
+                    .collect(),
                 sweeps: Sweeps::new(&axes, group, &solvers),
                 accuracy: Accuracy::new(&axes, solvers.len()),
                 costs: Costs::new(solvers.len()),
@@ -90,6 +98,7 @@ impl Plots {
         let mut plots = Vec::new();
         for (index, group) in self.groups.iter().enumerate() {
             for mut figure in group.figures() {
+                group.pairing.iter().for_each(|note| figure.note(note));
                 if group.variant_count > group.solvers.len() {
                     let (shown, all) = (group.solvers.len(), group.variant_count);
                     figure.note(&format!("The plots cover {shown} of the {all} solvers."));
