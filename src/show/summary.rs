@@ -3,16 +3,16 @@
 use std::{
     io::{self, Write},
     path::Path,
-    time::Duration,
 };
 
-use comfy_table::{CellAlignment, Table, presets};
-use indicatif::BinaryBytes;
-use qnlab_coordinator::{Summary, SummaryLine};
+use qnlab_coordinator::{Overview, Summary, SummaryLine};
 use qnlab_solvers::Status;
 
 use super::{count, provenance};
 use crate::error::{CliError, tell};
+
+/// The width of the narrowest common terminal.
+const COLUMNS: usize = 80;
 
 /// Prints the summary, says where the files are, and fails if rows are missing or `failed`.
 pub fn conclude(
@@ -48,7 +48,7 @@ pub fn conclude(
 
 /// Prints the summary, and says where the files are.
 pub fn print_summary(summary: &Summary, folder: &Path) -> io::Result<()> {
-    let printed = writeln!(io::stdout(), "{}", table(summary).trim_fmt());
+    let printed = writeln!(io::stdout(), "{}", table(summary));
     let rows = count(summary.counts().total(), "row");
     tell(format_args!("{rows} in {}", folder.join("results.csv").display()));
     tell(format_args!("report in {}", folder.join("report.html").display()));
@@ -56,61 +56,51 @@ pub fn print_summary(summary: &Summary, folder: &Path) -> io::Result<()> {
     printed
 }
 
-fn table(summary: &Summary) -> Table {
-    let mut table = Table::new();
-    let header = [
-        "group",
-        "solver",
-        "ok",
-        "mean |error|",
-        "max |error|",
-        "time",
-        "memory",
-        "speedup",
-        "other rows",
-    ];
-    table.load_style(presets::NOTHING).set_header(header).add_rows(summary.lines().map(cells));
-    for column in table.column_iter_mut().skip(2).take(6) {
-        column.set_cell_alignment(CellAlignment::Right);
+/// The report's overview, a group at a time.
+fn table(summary: &Summary) -> String {
+    let (lines, mut text) = (Vec::from_iter(summary.lines()), String::new());
+    let header = ["solved", "mean |error|", "max |error|", "time", "memory", "speedup"];
+    let mut widths = header.map(str::len);
+    for line in &lines {
+        widths
+            .iter_mut()
+            .zip(cells(line))
+            .for_each(|(width, cell)| *width = cell.chars().count().max(*width));
     }
-    table
+    let room = COLUMNS.saturating_sub(widths.iter().map(|width| width + 2).sum());
+    let fitting =
+        lines.iter().map(|line| line.solver.chars().count()).filter(|&width| width <= room);
+    let label_width = fitting.chain(["solver".len()]).max().unwrap_or(0);
+    let row = |label: &str, cells: [&str; 6]| {
+        // A long label gets a line of its own, so that no number is wrapped.
+        let start = match label_width.checked_sub(label.chars().count()) {
+            Some(spare) => format!("{label}{:spare$}", ""),
+            None => format!("{label}\n{:label_width$}", ""),
+        };
+        cells.iter().zip(widths).fold(start, |row, (cell, width)| format!("{row}  {cell:>width$}"))
+            + "\n"
+    };
+    for group in lines.chunk_by(|a, b| a.group == b.group) {
+        text += &format!("group {}\n", group[0].group);
+        text.extend(group[0].overview.basis.iter().map(|line| format!("{line}\n")));
+        text += &row("solver", header);
+        text.extend(group.iter().map(|line| row(&line.solver, cells(line))));
+        for line in group {
+            let others =
+                Status::ALL.into_iter().filter(|&it| it != Status::Ok && line.counts.of(it) > 0);
+            let others =
+                Vec::from_iter(others.map(|status| format!("{} {status}", line.counts.of(status))));
+            text.extend(
+                (!others.is_empty())
+                    .then(|| format!("other rows of {}: {}\n", line.solver, others.join(", "))),
+            );
+        }
+        text.push('\n');
+    }
+    text + "Time and memory are medians, and speedup is a geometric mean."
 }
 
-/// The errors are those of the waiting time or, where there are none, of the throughput. Time, memory
-/// and speedup are medians.
-fn cells(line: &SummaryLine) -> [String; 9] {
-    let or_dash = |cell: Option<String>| cell.unwrap_or_else(|| "-".into());
-    let error = |error: f64| match error {
-        0.0 => "0".to_string(),
-        1e-4.. => format!("{error:.4}"),
-        _ => format!("{error:.1e}"),
-    };
-    let (errors, label) = match &line.errors {
-        [waiting, ..] if waiting.mean().is_some() => (waiting, ""),
-        [_, throughput, ..] => (throughput, " (throughput)"),
-    };
-    let error = |size| error(size) + label;
-    let ratio = |ratio: f64| match ratio {
-        100.0.. => format!("{ratio:.0}"),
-        0.1.. => format!("{ratio:.2}"),
-        _ => format!("{ratio:.1e}"),
-    };
-    let time = line.median_wall_s().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    let others = Status::ALL
-        .into_iter()
-        .filter(|&status| status != Status::Ok && line.counts.of(status) > 0);
-    [
-        line.group.clone(),
-        line.solver.clone(),
-        line.counts.of(Status::Ok).to_string(),
-        or_dash(errors.mean().map(error)),
-        or_dash(errors.largest().map(error)),
-        or_dash(time.map(|time| format!("{time:.1?}"))),
-        or_dash(line.median_memory_bytes().map(|bytes| BinaryBytes(bytes as u64).to_string())),
-        or_dash(line.median_speedup().map(ratio)),
-        others
-            .map(|status| format!("{} {status}", line.counts.of(status)))
-            .collect::<Vec<_>>()
-            .join(", "),
-    ]
+fn cells(line: &SummaryLine) -> [&str; 6] {
+    let Overview { solved, errors: [mean, largest], time, memory, speedup, .. } = &line.overview;
+    [solved, mean, largest, time, memory, speedup].map(String::as_str)
 }

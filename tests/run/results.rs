@@ -163,3 +163,36 @@ fn exported_models_give_their_rows_and_an_edited_one_stays() {
     );
     assert_eq!(std::fs::read_to_string(lab.path(&edited)).unwrap(), "mine");
 }
+
+#[test]
+fn the_terminal_has_the_reports_figures_and_a_fallback_is_scored_only_against_another() {
+    let lab = Lab::with(
+        "solvers = ['schweitzer:tolerance=1e-9,max_iterations=100000']
+         reference = ['mva', 'rf']
+         cases = [{ kind = 'multiserver', servers = [1, 2], population = 3, service = 1, think = 2 }]",
+    );
+    let printed = lab.qnlab("run study.toml --out out", 0);
+    let table = Vec::from_iter(
+        printed.lines().skip_while(|line| *line != "group 1").take_while(|line| !line.is_empty()),
+    );
+    assert!(table.len() > 5 && table.iter().all(|line| line.chars().count() <= 80), "{printed}");
+    let overview = std::fs::read_to_string(lab.path("out/tables/overview.md")).unwrap();
+    let words = |line: &str| {
+        Vec::from_iter(line.split([' ', '|']).filter(|it| !it.is_empty()).map(str::to_owned))
+    };
+    let of_rf = |text: &str| {
+        text.lines().map(words).find(|words| words.first().is_some_and(|it| it == "rf")).unwrap()
+    };
+    assert_eq!(of_rf(&printed), of_rf(&overview));
+
+    assert!(printed.contains("speedup blends its baselines: mva in 1, rf in 1"), "{printed}");
+
+    let scored = &lab.results("out")[2];
+    assert_eq!([&scored["solver"], &scored["servers"]], ["rf", "1"]);
+    let error = number(scored, "error_waiting").abs();
+    let summary = lab.csv("out/summary.csv");
+    assert!(
+        error > 0.0
+            && number(find(&summary, &[("solver", "rf")]), "mean_abs_error_waiting") == error
+    );
+}

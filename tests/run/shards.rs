@@ -31,6 +31,8 @@ fn shards_merge_into_the_whole_and_missing_ones_are_named() {
     );
     assert!(merge(&[1, 3, 3], 1).contains("shards: 2/4, 4/4;"));
     assert_eq!(lab.results("results/study").len(), 15);
+    let table = std::fs::read_to_string(lab.path("results/study/tables/1-accuracy.tex")).unwrap();
+    assert!(table.contains("partial results, 15 of 30 jobs"));
     run(2);
     run(4);
     merge(&[4, 3, 2, 1], 0);

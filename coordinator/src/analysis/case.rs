@@ -63,6 +63,16 @@ impl<'a> CaseResults<'a> {
         })
     }
 
+    /// The variant that this case's errors are against. Its own errors here say nothing of it.
+    pub fn reference(&self) -> Option<usize> {
+        self.first_to_answer(&self.case.group().references).map(|index| self.jobs[index].variant)
+    }
+
+    /// Likewise for its speedups.
+    pub fn baseline(&self) -> Option<usize> {
+        self.first_to_answer(&self.case.group().baselines).map(|index| self.jobs[index].variant)
+    }
+
     fn compare_with_reference(&mut self) {
         let Some(index) = self.first_to_answer(&self.case.group().references) else { return };
         let Some(reference) = self.jobs[index].solution.clone() else { return };

@@ -12,14 +12,22 @@ pub struct Median {
 
 impl Median {
     pub fn value(&self) -> Option<f64> {
-        let at = |rank: u64| {
-            let mut passed = 0;
-            self.counts.iter().find_map(|(&bits, count)| {
-                passed += count;
-                (passed > rank).then(|| f64::from_bits(bits))
-            })
-        };
-        Some(at(self.total.checked_sub(1)? / 2)?.midpoint(at(self.total / 2)?))
+        Some(self.at(self.total.checked_sub(1)? / 2)?.midpoint(self.at(self.total / 2)?))
+    }
+
+    /// Interpolates between neighbours, as R and NumPy do by default.
+    pub fn quantile(&self, fraction: f64) -> Option<f64> {
+        let rank = fraction * self.total.checked_sub(1)? as f64;
+        let (below, above) = (self.at(rank as u64)?, self.at(rank.ceil() as u64)?);
+        Some(below + rank.fract() * (above - below))
+    }
+
+    fn at(&self, rank: u64) -> Option<f64> {
+        let mut passed = 0;
+        self.counts.iter().find_map(|(&bits, count)| {
+            passed += count;
+            (passed > rank).then(|| f64::from_bits(bits))
+        })
     }
 }
 

@@ -12,7 +12,7 @@ mod summary;
 pub use self::{
     builds::Builds,
     folder_remarks::Remark,
-    summary::{Counts, ErrorSummary, Summary, SummaryLine},
+    summary::{Counts, ErrorSummary, Overview, Summary, SummaryLine},
 };
 pub(crate) use self::{
     builds::shortened,

@@ -69,6 +69,24 @@ impl ErrorSummary {
     }
 }
 
+/// The main figures of one solver on one group, as the report prints them.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Overview {
+    /// The cases that it solved, of those for which it has a row.
+    pub solved: String,
+    /// Its mean and its largest absolute error.
+    pub errors: [String; 2],
+    /// What the errors and the speedup are against, and over which cases. It is the same for a whole group.
+    pub basis: Vec<String>,
+    /// The median over its solved cases.
+    pub time: String,
+    /// Likewise.
+    pub memory: String,
+    /// The geometric mean over cases.
+    pub speedup: String,
+}
+
 /// One solver on one group. Everything but the counts is over its `ok` rows.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -79,8 +97,13 @@ pub struct SummaryLine {
     pub solver: String,
     /// Its rows by status.
     pub counts: Counts,
-    /// Of waiting time, throughput, response time and queue length, in that order.
+    /// Of waiting time, throughput, response time and queue length, in that order. They leave out the cases
+    /// in which the solver served as the reference, if there are any others.
     pub errors: [ErrorSummary; 4],
+    /// Whether `errors` holds a row that is against another solver.
+    is_scored: bool,
+    /// Its line in the report's overview, once a report has been made.
+    pub overview: Overview,
     wall_s: Median,
     cpu_s: Median,
     memory_bytes: Median,
@@ -108,7 +131,7 @@ impl SummaryLine {
 #[derive(Clone, Debug)]
 pub struct Summary {
     /// By group, then variant.
-    lines: Vec<Vec<SummaryLine>>,
+    pub(crate) lines: Vec<Vec<SummaryLine>>,
     counts: Counts,
     /// The jobs whose rows wait to be replaced, and the counts of the others.
     pub(crate) stale: RoaringBitmap,
@@ -182,6 +205,7 @@ impl Summary {
     }
 
     pub(crate) fn add(&mut self, results: &CaseResults) {
+        let reference = results.reference();
         for job in &results.jobs {
             let line = &mut self.lines[results.case.place.group][job.variant];
             self.counts.add(job.status);
@@ -195,8 +219,15 @@ impl Summary {
                 self.example = Some((RowName::of(&results.case, job.job), merit));
             }
             if job.status == Status::Ok {
+                let is_scored = reference.is_some_and(|reference| reference != job.variant);
+                if is_scored && !line.is_scored {
+                    (line.errors, line.is_scored) = (Default::default(), true);
+                }
                 for (summary, error) in line.errors.iter_mut().zip(job.errors.values()) {
-                    error.into_iter().for_each(|error| summary.add(error));
+                    error
+                        .into_iter()
+                        .filter(|_| is_scored == line.is_scored)
+                        .for_each(|error| summary.add(error));
                 }
                 line.wall_s.extend(job.wall_s);
                 line.cpu_s.extend(job.cpu_s);

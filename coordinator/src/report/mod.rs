@@ -5,9 +5,11 @@ mod breakdown;
 mod files;
 mod markup;
 mod numbers;
+mod overview;
 mod page;
 mod plots;
 mod speed;
+mod statistics;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -19,7 +21,7 @@ pub use qnlab_experiment::{ReportError, ReportOptions};
 
 use self::{accuracy::Accuracy, page::Section, plots::Plots, speed::Speed};
 use crate::{
-    analysis::{CaseResults, JobResult, Summary},
+    analysis::{CaseResults, JobResult, Overview, Summary},
     experiment::Experiment,
 };
 
@@ -45,19 +47,40 @@ impl<'a> Report<'a> {
         self.plots.add(results);
     }
 
-    /// The text of each file, by its path in the folder. The summary is of the same rows.
-    pub fn files(self, summary: &Summary) -> BTreeMap<String, String> {
-        let mut sections: Vec<_> = (self.experiment.groups.iter().zip(&self.groups))
-            .map(|(group, (accuracy, speed))| Section {
-                group,
-                tables: accuracy.tables().into_iter().chain(speed.table()).collect(),
-                plots: Vec::new(),
-            })
-            .collect();
+    /// The text of each file, by its path in the folder. The summary is of the same rows, and is given the overview.
+    pub fn files(self, summary: &mut Summary) -> BTreeMap<String, String> {
+        for ((accuracy, speed), lines) in self.groups.iter().zip(&mut summary.lines) {
+            let (basis, errors) = accuracy.overview();
+            let basis = Vec::from_iter(basis.into_iter().chain(speed.basis()));
+            for ((line, overview), errors) in lines.iter_mut().zip(speed.overview()).zip(errors) {
+                line.overview = Overview { errors, basis: basis.clone(), ..overview };
+            }
+        }
+        let mut sections: Vec<_> =
+            (self.experiment.groups.iter().zip(&self.groups).zip(&summary.lines))
+                .map(|((group, (accuracy, speed)), lines)| Section {
+                    group,
+                    tables: accuracy
+                        .tables()
+                        .into_iter()
+                        .chain(overview::coverage(lines))
+                        .chain(speed.table())
+                        .collect(),
+                    plots: Vec::new(),
+                })
+                .collect();
         for plot in self.plots.finish() {
             sections[plot.group].plots.push(plot);
         }
-        files::of(page::render(self.experiment, summary, &sections), &sections)
+        let overview = overview::overview(&summary.lines);
+        let page = page::render(self.experiment, summary, &overview, &sections);
+        let (rows, jobs) = (summary.counts().total(), self.experiment.job_count());
+        let caveat = if rows < jobs {
+            format!(" (partial results, {rows} of {jobs} jobs)")
+        } else {
+            String::new()
+        };
+        files::of(page, (&self.experiment.name, &overview), &sections, &caveat)
     }
 }
 

@@ -6,6 +6,20 @@ pub fn percent(fraction: Option<f64>) -> String {
     fraction.map_or(ABSENT.into(), |fraction| digits(100.0 * fraction) + "%")
 }
 
+/// An error this small is a double's rounding, whose digits mean nothing.
+pub const ROUNDING: f64 = 1e-12;
+
+pub fn error(size: Option<f64>) -> String {
+    match size {
+        Some(size) if size > 0.0 && size < ROUNDING => format!("<{:.0e}%", 100.0 * ROUNDING),
+        _ => percent(size),
+    }
+}
+
+pub fn interval(ends: Option<[f64; 2]>, show: fn(Option<f64>) -> String) -> String {
+    ends.map_or(ABSENT.into(), |ends| ends.map(|end| show(Some(end))).join(" to "))
+}
+
 /// Never 0% or 100% unless it is exactly that.
 pub fn share(part: u64, whole: u64) -> String {
     match 100.0 * part as f64 / whole as f64 {
@@ -65,6 +79,7 @@ mod tests {
             [0.0009999, 2.5e-6, 3600.0].map(|x| seconds(Some(x))),
             ["1.00 ms", "2.50 µs", "3600 s"]
         );
+        assert_eq!([0.0, 3e-17, 2e-12].map(|x| error(Some(x))), ["0%", "<1e-10%", "2.00e-10%"]);
         assert_eq!([12.0, 1536.0].map(|x| bytes(Some(x))), ["12 B", "1.50 KiB"]);
         assert_eq!([1, 9999, 10_000].map(|n| share(n, 10_000)), ["<0.1%", ">99.9%", "100.0%"]);
     }

@@ -30,7 +30,12 @@ impl Section<'_> {
     }
 }
 
-pub fn render(experiment: &Experiment, summary: &Summary, sections: &[Section]) -> String {
+pub fn render(
+    experiment: &Experiment,
+    summary: &Summary,
+    overview: &Table,
+    sections: &[Section],
+) -> String {
     let describe = |(host, processor, kernel)| format!("{host} ({processor}, {kernel})");
     let hosts = &summary.hosts().into_iter().map(describe).collect();
     let rows = summary.counts().total();
@@ -49,6 +54,12 @@ pub fn render(experiment: &Experiment, summary: &Summary, sections: &[Section]) 
         );
     }
     page += &provenance(summary);
+    let mut left_out = 0;
+    let mut include = |page: &mut String, part: String| match page.len() + part.len() {
+        ..=FULL => *page += &part,
+        _ => left_out += 1,
+    };
+    include(&mut page, format!("<article>{}</article>\n", overview.to_html()));
     if sections.len() > 1 {
         page += "<nav>";
         for (number, section) in (1..).zip(sections) {
@@ -56,7 +67,6 @@ pub fn render(experiment: &Experiment, summary: &Summary, sections: &[Section]) 
         }
         page += "</nav>\n";
     }
-    let mut left_out = 0;
     for (number, section) in (1..).zip(sections) {
         page += &format!("<section id=\"group-{number}\">\n");
         if sections.len() > 1 {
@@ -65,10 +75,6 @@ pub fn render(experiment: &Experiment, summary: &Summary, sections: &[Section]) 
         if section.tables.is_empty() {
             page += "<p class=\"note\">No rows yet.</p>\n";
         }
-        let mut include = |page: &mut String, part: String| match page.len() + part.len() {
-            ..=FULL => *page += &part,
-            _ => left_out += 1,
-        };
         for table in &section.tables {
             include(&mut page, format!("<article>{}</article>\n", table.to_html()));
         }

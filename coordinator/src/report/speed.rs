@@ -6,11 +6,12 @@ use qnlab_solvers::Accuracy;
 
 use super::{
     answers, by_variant,
-    numbers::{bytes, percent, ratio, seconds, share},
+    numbers::{bytes, interval, percent, ratio, seconds, share},
+    statistics::{Mean, coarse},
     table::Table,
 };
 use crate::{
-    analysis::{CaseResults, JobResult, Median},
+    analysis::{CaseResults, JobResult, Median, Overview},
     experiment::{Experiment, Group, Variant},
 };
 
@@ -18,23 +19,26 @@ use crate::{
 const SHORT_S: f64 = 1e-3;
 /// The spread beyond which a timing is called noisy.
 const NOISY: f64 = 0.1;
+/// Elapsed time over processor time, beyond which a solver did not have a core to itself.
+const KEPT_WAITING: f64 = 1.5;
 
 #[derive(Clone, Copy, Default)]
-struct GeometricMean {
-    count: u64,
-    sum_of_logs: f64,
-}
+struct GeometricMean(Mean);
 
 impl GeometricMean {
     fn add(&mut self, ratio: Option<f64>) {
-        if let Some(ratio) = ratio.filter(|ratio| ratio.is_normal()) {
-            self.count += 1;
-            self.sum_of_logs += ratio.ln();
-        }
+        ratio
+            .into_iter()
+            .filter(|ratio| ratio.is_normal())
+            .for_each(|ratio| self.0.add(ratio.ln()));
     }
 
     fn value(&self) -> Option<f64> {
-        (self.count > 0).then(|| (self.sum_of_logs / self.count as f64).exp())
+        self.0.value().map(f64::exp)
+    }
+
+    fn interval(&self) -> Option<[f64; 2]> {
+        self.0.interval().map(|ends| ends.map(f64::exp))
     }
 }
 
@@ -46,6 +50,8 @@ struct Tally {
     tried: u64,
     solved: u64,
     short: u64,
+    /// The cases whose elapsed time is far above their processor time.
+    kept_waiting: u64,
     /// The cases that each other solver answered in its place.
     handed_over: BTreeMap<String, u64>,
     time: Median,
@@ -60,6 +66,8 @@ pub struct Speed<'a> {
     experiment: &'a Experiment,
     group: &'a Group,
     cases: u64,
+    /// The cases of each variant that has served as the baseline.
+    served: BTreeMap<usize, u64>,
     tallies: Vec<Tally>,
     /// Kept for its allocation.
     sorted: Vec<f64>,
@@ -69,12 +77,13 @@ impl<'a> Speed<'a> {
     pub fn new(experiment: &'a Experiment, group: &'a Group) -> Self {
         let tally = |variant| Tally { serial: serial_twin(group, variant), ..Tally::default() };
         let tallies = group.variants.iter().map(tally).collect();
-        Self { experiment, group, cases: 0, tallies, sorted: Vec::new() }
+        Self { experiment, group, cases: 0, served: BTreeMap::new(), tallies, sorted: Vec::new() }
     }
 
     pub fn add(&mut self, results: &CaseResults) {
         self.cases += 1;
-        let sorted = &mut self.sorted;
+        let (sorted, baseline) = (&mut self.sorted, results.baseline());
+        baseline.inspect(|&variant| *self.served.entry(variant).or_default() += 1);
         for repeats in by_variant(results) {
             let (variant, answers) = (repeats[0].variant, answers(repeats));
             let tally = &mut self.tallies[variant];
@@ -101,6 +110,11 @@ impl<'a> Speed<'a> {
                 let range = quantile(sorted, 0.75) - quantile(sorted, 0.25);
                 tally.spread.extend([coarse(range / time)]);
             }
+            // A farmed job waits for its parts to be handed out.
+            let cpu = median(sorted, answers.clone().filter_map(|job| job.cpu_s))
+                .filter(|_| !asked.is_farmed());
+            tally.kept_waiting +=
+                u64::from(cpu.is_some_and(|cpu| time > SHORT_S.max(KEPT_WAITING * cpu)));
             // Through the reciprocals, this is the baseline's median time over the solver's.
             let slowdown = median(sorted, answers.filter_map(|job| job.speedup).map(f64::recip));
             tally.speedup.add(slowdown.map(f64::recip));
@@ -115,6 +129,7 @@ impl<'a> Speed<'a> {
     pub fn table(&self) -> Option<Table> {
         let has_spread = self.experiment.repeats > 1;
         let has_baseline = !self.group.baselines.is_empty();
+        let has_interval = self.tallies.iter().any(|tally| tally.speedup.interval().is_some());
         let has_threads = self.tallies.iter().any(|tally| tally.serial.is_some());
         let mut table = Table::new("Speed".into(), ["Solver"]);
         let columns = [
@@ -122,9 +137,10 @@ impl<'a> Speed<'a> {
             (true, "Solved", "share"),
             (true, "Time", "median"),
             (has_spread, "Time", "spread"),
-            (has_baseline, "Speedup", "mean"),
+            (has_baseline, "Speedup", "geometric mean"),
+            (has_interval, "Speedup", "95% interval"),
             (has_baseline, "Speedup", "left out"),
-            (has_threads, "Parallel efficiency", "mean"),
+            (has_threads, "Parallel efficiency", "geometric mean"),
             (has_threads, "Parallel efficiency", "left out"),
             (true, "Memory", "median"),
             (true, "Memory", "largest"),
@@ -133,13 +149,14 @@ impl<'a> Speed<'a> {
             table.column(heading, name);
         }
         for (label, tally) in self.solvers().filter(|(_, tally)| tally.tried > 0) {
-            let left_out = |mean: GeometricMean| (self.cases - mean.count).to_string();
+            let left_out = |mean: GeometricMean| (self.cases - mean.0.count).to_string();
             let cells = [
                 format!("{} of {}", tally.solved, tally.tried),
                 share(tally.solved, tally.tried),
                 seconds(tally.time.value()),
                 percent(tally.spread.value()),
                 ratio(tally.speedup.value()),
+                interval(tally.speedup.interval(), ratio),
                 left_out(tally.speedup),
                 percent(tally.efficiency.value()),
                 tally.serial.map_or_else(|| ratio(None), |_| left_out(tally.efficiency)),
@@ -175,6 +192,30 @@ impl<'a> Speed<'a> {
         (self.cases > 0).then_some(table)
     }
 
+    /// What speedups have been against, if there are any.
+    pub fn basis(&self) -> Option<String> {
+        let label = |variant: usize| &self.group.variants[variant].label;
+        let each = self.served.iter().map(|(&at, cases)| format!("{} in {cases}", label(at)));
+        match self.served.len() {
+            0 | 1 => Some(format!("speedup against {}", label(*self.served.keys().next()?))),
+            _ => Some(format!(
+                "speedup blends its baselines: {} of the cases",
+                Vec::from_iter(each).join(", ")
+            )),
+        }
+    }
+
+    /// For each variant, with no errors yet.
+    pub fn overview(&self) -> impl Iterator<Item = Overview> {
+        self.tallies.iter().map(|tally| Overview {
+            solved: format!("{}/{}", tally.solved, tally.tried),
+            time: seconds(tally.time.value()),
+            memory: bytes(tally.memory.value()),
+            speedup: ratio(tally.speedup.value()),
+            ..Overview::default()
+        })
+    }
+
     fn solvers(&self) -> impl Iterator<Item = (&str, &Tally)> {
         self.group.variants.iter().map(|variant| variant.label.as_str()).zip(&self.tallies)
     }
@@ -190,6 +231,11 @@ impl<'a> Speed<'a> {
             warnings.extend(handed_over.iter().map(|(other, cases)| format!(
                 "{label} handed over to {other} in {cases} of its {solved} solved cases, so those times and memory are {other}'s."
             )));
+        }
+        if let Some(blend) = self.basis().filter(|_| self.served.len() > 1) {
+            warnings.push(format!(
+                "The {blend}. For a figure to publish, name one solver as the baseline."
+            ));
         }
         let programs = self.group.variants.iter().filter(|it| it.spec.as_program().is_some());
         let programs = Vec::from_iter(programs.map(|it| it.label.as_str())).join(", ");
@@ -209,6 +255,11 @@ impl<'a> Speed<'a> {
         if let Some(labels) = those(|tally| tally.spread.value().is_some_and(|it| it > NOISY)) {
             warnings.push(format!(
                 "Too noisy to trust: the repeats of {labels} spread by over 10%. Run with --workers 1 on an idle machine, and raise repeats."
+            ));
+        }
+        if let Some(labels) = those(|tally| tally.kept_waiting * 10 > tally.solved) {
+            warnings.push(format!(
+                "Kept waiting: the elapsed time of {labels} was often over 1.5 times the processor time. Run with fewer slots, on an idle machine."
             ));
         }
         if self.experiment.repeats == 1 && those(|tally| tally.solved > 0).is_some() {
@@ -258,10 +309,4 @@ fn quantile(sorted: &[f64], fraction: f64) -> f64 {
     let rank = fraction * (sorted.len() - 1) as f64;
     let (below, above) = (sorted[rank as usize], sorted[rank.ceil() as usize]);
     below + rank.fract() * (above - below)
-}
-
-/// Rounds to 12 bits, a digit more than is shown, which bounds the values that a median must count.
-fn coarse(value: f64) -> f64 {
-    const DROPPED: u32 = f64::MANTISSA_DIGITS - 1 - 12;
-    f64::from_bits((value.to_bits() + (1 << (DROPPED - 1))) >> DROPPED << DROPPED)
 }

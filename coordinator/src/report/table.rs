@@ -9,6 +9,8 @@ pub struct Table {
     /// How many columns, from the left, name the row. The others hold numbers.
     keys: usize,
     pub rows: Vec<Vec<String>>,
+    /// A column of commands, which must survive being copied from the Markdown.
+    pub code: Option<usize>,
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
 }
@@ -17,7 +19,15 @@ impl Table {
     pub fn new<'a>(title: String, keys: impl IntoIterator<Item = &'a str>) -> Self {
         let columns: Vec<_> = keys.into_iter().map(|key| (String::new(), key.into())).collect();
         let keys = columns.len();
-        Self { title, columns, keys, rows: Vec::new(), notes: Vec::new(), warnings: Vec::new() }
+        Self {
+            title,
+            columns,
+            keys,
+            rows: Vec::new(),
+            code: None,
+            notes: Vec::new(),
+            warnings: Vec::new(),
+        }
     }
 
     pub fn column(&mut self, heading: &str, name: &str) {
@@ -63,7 +73,13 @@ impl Table {
         out += &line(self.columns.iter().map(name).collect());
         out += &format!("|{}\n", self.alignment("---|", "--:|"));
         for row in &self.rows {
-            out += &line(row.iter().map(|cell| markdown(cell)).collect());
+            let cell = |(column, text): (usize, &String)| match self.code == Some(column)
+                && !text.contains(['`', '|'])
+            {
+                true => format!("`{text}`"),
+                false => markdown(text),
+            };
+            out += &line(row.iter().enumerate().map(cell).collect());
         }
         out += &format!("\n{}\n", markdown(&self.notes.join(" ")));
         for warning in &self.warnings {
@@ -109,13 +125,14 @@ impl Table {
         self.columns.chunk_by(|a, b| a.0 == b.0).map(|under| (under[0].0.as_str(), under.len()))
     }
 
-    /// With two keys, the runs of rows that share the first, which only the top row of each shows.
+    /// The runs of rows that share all keys but the last. Only the top row of each shows those.
     fn blocks(&self) -> impl Iterator<Item = impl Iterator<Item = impl Iterator<Item = &str>>> {
-        let is_nested = self.keys > 1;
-        self.rows.chunk_by(move |a, b| !is_nested || a[0] == b[0]).map(move |block| {
+        let shared = self.keys.saturating_sub(1);
+        self.rows.chunk_by(move |a, b| a[..shared] == b[..shared]).map(move |block| {
             block.iter().enumerate().map(move |(index, row)| {
-                let first = if is_nested && index > 0 { "" } else { row[0].as_str() };
-                [first].into_iter().chain(row[1..].iter().map(String::as_str))
+                let cells = row.iter().enumerate();
+                cells
+                    .map(move |(column, cell)| if index > 0 && column < shared { "" } else { cell })
             })
         })
     }

@@ -99,43 +99,98 @@ fn accuracy_tables(report: &str, options: ReportOptions) -> Vec<Table> {
     )
 }
 
+fn titled<'a>(tables: &'a [Table], title: &str) -> &'a Table {
+    let mut found = tables.iter().filter(|table| table.title == title);
+    found.next().filter(|_| found.next().is_none()).expect(title)
+}
+
 #[test]
 fn accuracy_is_split_by_traffic_and_compared_on_shared_cases() {
     let tables = accuracy_tables("", ReportOptions::default());
     // On the three cases that both answered, the errors add up to 15% and 30%.
     assert_eq!(
-        lines(&tables[0]),
-        ["ab|3|5.00%|12.0%|–|–|–|–|–|–|50.0%", "rf|4|20.0%|50.0%|–|–|–|–|–|–|–"]
+        lines(titled(&tables, "Accuracy")),
+        ["ab|3 of 4|3|5.00%|12.0%|–|–|–|–|–|–|50.0%", "rf|4 of 4|3|10.0%|16.0%|–|–|–|–|–|–|–"]
     );
     assert_eq!(
-        lines(&tables[1]),
+        lines(titled(&tables, "Accuracy on own cases"))[1],
+        "rf|4 of 4|4|20.0%|50.0%|–|–|–|–|–|–|–"
+    );
+    assert_eq!(
+        lines(titled(&tables, "Accuracy by traffic band")),
         [
-            "light (T < 0.8)|ab|1|1.00%|1.00%|100.0%|0.0%|75.0%",
-            "light (T < 0.8)|rf|1|4.00%|4.00%|0.0%|0.0%|–",
-            "intermediate|ab|2|7.00%|12.0%|0.0%|50.0%|46.2%",
-            "intermediate|rf|2|13.0%|16.0%|0.0%|50.0%|–",
-            "heavy (T > 1.5)|rf|1|50.0%|50.0%|0.0%|100.0%|–",
-            "all|ab|3|5.00%|12.0%|33.3%|33.3%|50.0%",
-            "all|rf|4|20.0%|50.0%|0.0%|50.0%|–",
+            "light (T < 0.8)|ab|1 of 1|1|1.00%|1.00%|100.0%|0.0%|75.0%",
+            "light (T < 0.8)|rf|1 of 1|1|4.00%|4.00%|0.0%|0.0%|–",
+            "intermediate|ab|2 of 2|2|7.00%|12.0%|0.0%|50.0%|46.2%",
+            "intermediate|rf|2 of 2|2|13.0%|16.0%|0.0%|50.0%|–",
+            "heavy (T > 1.5)|ab|0 of 1|0|–|–|–|–|–",
+            "heavy (T > 1.5)|rf|1 of 1|1|50.0%|50.0%|0.0%|100.0%|–",
+            "all|ab|3 of 4|3|5.00%|12.0%|33.3%|33.3%|50.0%",
+            "all|rf|4 of 4|3|10.0%|16.0%|0.0%|33.3%|–",
         ]
+    );
+    // The 95th percentile of three values is nine tenths of the way from the second to the third.
+    assert_eq!(
+        lines(titled(&tables, "Distribution of errors")),
+        ["Waiting time|ab|3|5.00%|–|2.00%|11.0%", "Waiting time|rf|3|10.0%|–|10.0%|15.4%"]
+    );
+    let worst = &titled(&tables, "Worst cases").rows;
+    assert_eq!(
+        Vec::from_iter(worst.iter().map(|row| &row[2])),
+        ["12.0%", "2.00%", "1.00%", "50.0%", "16.0%", "10.0%"]
     );
 }
 
 #[test]
+fn the_common_cases_do_not_depend_on_their_order_and_a_fallback_is_not_scored_against_itself() {
+    // `rf` answers the last two, and the first reference only the first and the last.
+    let errors = [
+        [Some(0.5), Some(0.5), Some(0.01), Some(0.03)],
+        [None, None, Some(0.1), Some(0.2)],
+        [Some(0.0), None, None, Some(0.0)],
+        [Some(0.08), Some(0.0), Some(0.0), Some(0.04)],
+    ];
+    for order in [[0, 1, 2, 3], [3, 2, 1, 0], [0, 2, 1, 3]] {
+        let solvers = "solvers = ['ab', 'rf']\nreference = ['birth-death', 'sim']";
+        let tables = tables(solvers, ReportOptions::default(), |case| {
+            let row = |variant: usize| {
+                job(variant, |job| {
+                    job.errors.waiting = errors[variant][order[case]];
+                    job.status =
+                        if job.errors.waiting.is_some() { Status::Ok } else { Status::Unsupported };
+                })
+            };
+            (0..4).map(row).collect()
+        });
+        let starts = |title| {
+            Vec::from_iter(titled(&tables, title).rows.iter().map(|row| row[..4].join("|")))
+        };
+        assert_eq!(
+            starts("Accuracy"),
+            ["ab|4 of 4|2|2.00%", "rf|2 of 4|2|15.0%", "sim|4 of 4|1|4.00%"]
+        );
+        assert_eq!(
+            starts("Accuracy on own cases"),
+            ["ab|4 of 4|4|26.0%", "rf|2 of 4|2|15.0%", "sim|4 of 4|2|6.00%"]
+        );
+    }
+}
+
+#[test]
 fn the_parameter_and_the_rival_can_be_chosen() {
-    let lines = lines(&accuracy_tables("", options("population", Some("ab")))[2]);
-    assert_eq!(lines[1], "5|rf|1|4.00%|4.00%|–|–|–|–|–|–|-300%");
-    assert_eq!(lines[6], "20|rf|1|50.0%|50.0%|–|–|–|–|–|–|–");
+    let tables = accuracy_tables("", options("population", Some("ab")));
+    let lines = lines(titled(&tables, "Accuracy by population"));
+    assert_eq!(lines[1], "5|rf|1 of 1|1|4.00%|4.00%|–|–|–|–|–|–|-300%");
+    assert_eq!(lines[7], "20|rf|1 of 1|1|50.0%|50.0%|–|–|–|–|–|–|–");
 }
 
 #[test]
 fn the_experiments_own_choices_hold_and_a_table_may_be_by_two_parameters() {
     let report = "report = { by = 'servers, population', against = 'ab' }";
     let tables = accuracy_tables(report, options("servers,population", None));
-    let [_, _, by_both, _] = &tables[..] else { panic!("{} tables", tables.len()) };
-    assert_eq!(by_both.title, "Accuracy by servers and population");
-    assert_eq!(lines(by_both)[1], "1|5|rf|1|4.00%|4.00%|–|–|–|–|–|–|-300%");
-    assert_eq!(lines(by_both)[6], "1|20|rf|1|50.0%|50.0%|–|–|–|–|–|–|–");
+    let lines = lines(titled(&tables, "Accuracy by servers and population"));
+    assert_eq!(lines[1], "1|5|rf|1 of 1|1|4.00%|4.00%|–|–|–|–|–|–|-300%");
+    assert_eq!(lines[7], "1|20|rf|1 of 1|1|50.0%|50.0%|–|–|–|–|–|–|–");
 }
 
 #[test]
@@ -185,6 +240,17 @@ fn short_and_single_timings_name_the_setting_that_helps() {
     let plain = warnings("");
     assert!(plain[0].contains("min_time") && plain[1].contains("repeats"), "{plain:?}");
     assert_eq!(warnings("repeats = 2\nmin_time = '10ms'"), [""; 0]);
+}
+
+#[test]
+fn a_solver_that_did_not_have_its_core_is_named() {
+    let jobs = |_| {
+        Vec::from([(0, 0.5), (1, 0.9)].map(|(variant, cpu)| {
+            job(variant, |job| (job.wall_s, job.cpu_s) = (Some(1.0), Some(cpu)))
+        }))
+    };
+    let tables = tables("solvers = ['ab', 'rf']", ReportOptions::default(), jobs);
+    assert!(tables[0].warnings[0].starts_with("Kept waiting: the elapsed time of ab was"));
 }
 
 #[test]

@@ -45,7 +45,7 @@ impl Accuracy {
     pub fn add(&mut self, case: &PlannedCase, answers: &[Answer]) {
         let of_waiting = self.traffic_column.is_some();
         let percent = |answer: &Answer| {
-            let errors = answer.solved?.errors;
+            let errors = answer.solved.filter(|_| !answer.stood_in)?.errors;
             let error = if of_waiting { errors.waiting } else { errors.throughput };
             Some(100.0 * error?).filter(|error| error.is_finite())
         };

@@ -47,6 +47,8 @@ impl Solver {
 pub struct Answer<'a> {
     pub ran: bool,
     pub over_limit: bool,
+    /// Whether it stood in for the first reference, so that its errors of 0 say nothing of it.
+    pub stood_in: bool,
     /// The first repeat with a solution, if that is an answer or an unconverged estimate.
     pub estimate: Option<&'a JobResult>,
     /// The first repeat that ended `ok`.
@@ -70,6 +72,8 @@ impl<'a> Answer<'a> {
         };
         Self {
             ran: !jobs.is_empty(),
+            stood_in: results.case.group().references.iter().skip(1).any(|&it| it == variant)
+                && results.reference() == Some(variant),
             over_limit: jobs
                 .iter()
                 .any(|job| matches!(job.status, Status::Timeout | Status::OutOfMemory)),

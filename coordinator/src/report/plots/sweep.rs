@@ -102,7 +102,11 @@ impl Sweeps {
         let Some(x) = x.filter(|_| !curve.redrawn) else { return };
         for (answer, points) in answers.iter().zip(&mut curve.points) {
             self.unconverged |= answer.estimate.is_some_and(|job| job.status != Status::Ok);
-            let errors = answer.estimate.map(|job| job.errors).unwrap_or_default();
+            let errors = answer
+                .estimate
+                .filter(|_| !answer.stood_in)
+                .map(|job| job.errors)
+                .unwrap_or_default();
             let values = [
                 measured(case, answer, x, Throughput, None),
                 measured(case, answer, x, ResponseTime, None),
